@@ -1,0 +1,23 @@
+//! [`Lock`] as loom sees it: a plain mutex in a process that never forks.
+
+use super::AfterFork;
+
+pub struct Lock<T>(loom::sync::Mutex<T>);
+
+impl<T: AfterFork> Lock<T> {
+    pub fn new(data: T) -> Self {
+        Self(loom::sync::Mutex::new(data))
+    }
+
+    pub fn with<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
+        section(&mut self.0.lock().unwrap())
+    }
+}
+
+pub fn generation() -> u32 {
+    0
+}
+
+pub fn survive_forks() {
+    super::alarm::prepare();
+}

@@ -1,0 +1,18 @@
+//! The operating system. All of the core's `unsafe` code is in `bell` and `lock`.
+
+pub mod alarm;
+#[allow(unsafe_code)]
+mod bell;
+#[allow(unsafe_code)]
+#[cfg_attr(loom, path = "lock_model.rs")]
+mod lock;
+
+pub use bell::Bell;
+pub use lock::{Lock, generation, survive_forks};
+
+/// State that can be repaired in a forked child.
+pub trait AfterFork {
+    /// Forgets whatever belonged to the parent's threads. It runs under the lock, before the
+    /// child's first access.
+    fn after_fork(&mut self);
+}

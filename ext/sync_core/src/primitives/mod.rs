@@ -1,0 +1,13 @@
+//! The state machines. Those that hold values are generic over them, and never look inside.
+
+pub mod atom;
+pub mod barrier;
+pub mod condition;
+pub mod event;
+mod fifo;
+pub mod integer;
+pub mod latch;
+pub mod pool;
+pub mod promise;
+pub mod queue;
+pub mod semaphore;

@@ -1,0 +1,232 @@
+//! The wait list: who waits, in what order, and how to wake each.
+//!
+//! A list is a field of a state machine, guarded by that machine's lock. Its records are on the
+//! heap and point into no stack, because a waiting fiber's stack may be freed without unwinding.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::sync::Arc;
+
+use crossbeam_utils::sync::Unparker;
+
+use crate::atomic::{Acquire, AtomicU8, Release};
+
+/// Ends a sleep. A call that comes before the sleep begins must end it too.
+pub trait Wake: Send + Sync {
+    fn wake(&self);
+
+    /// True once the sleeper can never run again, so that nothing should be handed to it.
+    fn is_gone(&self) -> bool {
+        false
+    }
+}
+
+impl Wake for Unparker {
+    fn wake(&self) {
+        self.unpark();
+    }
+}
+
+pub type Waker = Arc<dyn Wake>;
+
+/// Wakers collected under a lock, to be called once it is released.
+#[derive(Default)]
+pub struct Wakeups(Vec<Waker>);
+
+impl Wakeups {
+    #[inline]
+    pub(super) fn deliver(self) {
+        #[cold]
+        fn wake_all(wakers: Vec<Waker>) {
+            wakers.into_iter().for_each(|waker| waker.wake());
+        }
+
+        if self.0.is_empty() {
+            // Nothing was ever pushed, so there is no buffer to free.
+            mem::forget(self);
+        } else {
+            wake_all(self.0);
+        }
+    }
+}
+
+/// Why a waiter was taken off its list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// Look at the state again. The waiter still counts as waiting, and keeps its turn.
+    Retry = 1,
+    /// The wait has succeeded, whatever happens to the state afterwards.
+    Granted = 2,
+    /// The wait has failed, whatever happens to the state afterwards.
+    Refused = 3,
+}
+
+/// A waiter's signal. It is written under the list's lock, and read with or without it.
+pub(super) struct Mailbox(AtomicU8);
+
+impl Mailbox {
+    pub(super) fn signal(&self) -> Option<Signal> {
+        match self.0.load(Acquire) {
+            0 => None,
+            1 => Some(Signal::Retry),
+            2 => Some(Signal::Granted),
+            _ => Some(Signal::Refused),
+        }
+    }
+}
+
+/// A waiter's turn. Lower tickets came first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket(u64);
+
+struct Entry {
+    ticket: Ticket,
+    /// What the waiter wants, in the state machine's own terms.
+    tag: u64,
+    mailbox: Arc<Mailbox>,
+    /// `None` while the waiter spins, when waking it needs no system call.
+    waker: Option<Waker>,
+}
+
+#[derive(Default)]
+pub struct WaitList {
+    /// The waiters that have no signal, by ticket.
+    entries: VecDeque<Entry>,
+    issued: u64,
+    /// Waiters that are off the list but will be back: told to retry, or handling an interrupt.
+    away: u32,
+}
+
+/// What a state machine does with its list.
+impl WaitList {
+    /// How many are waiting, asleep or not.
+    pub fn count(&self) -> usize {
+        self.entries.len() + self.away as usize
+    }
+
+    /// Whether a listed waiter came before `ticket`. Everyone came before `None`.
+    pub fn has_one_before(&mut self, ticket: Option<Ticket>) -> bool {
+        self.first().is_some_and(|first| ticket.is_none_or(|ticket| first.ticket < ticket))
+    }
+
+    /// Signals the first waiter, if `wanted` accepts its tag.
+    #[inline]
+    pub fn signal_first_if(
+        &mut self,
+        signal: Signal,
+        wakeups: &mut Wakeups,
+        wanted: impl FnOnce(u64) -> bool,
+    ) -> bool {
+        let found = !self.entries.is_empty() && self.first().is_some_and(|first| wanted(first.tag));
+        if found {
+            self.signal_at(0, signal, wakeups);
+        }
+        found
+    }
+
+    #[inline]
+    pub fn signal_first(&mut self, signal: Signal, wakeups: &mut Wakeups) -> bool {
+        self.signal_first_if(signal, wakeups, |_| true)
+    }
+
+    /// Returns how many it signalled.
+    pub fn signal_all(&mut self, signal: Signal, wakeups: &mut Wakeups) -> usize {
+        let mut count = 0;
+        while self.signal_first(signal, wakeups) {
+            count += 1;
+        }
+        count
+    }
+
+    /// Signals every waiter whose tag `wanted` accepts.
+    pub fn signal_each(
+        &mut self,
+        signal: Signal,
+        wakeups: &mut Wakeups,
+        wanted: impl Fn(u64) -> bool,
+    ) {
+        let mut index = 0;
+        while let Some(entry) = self.entries.get(index) {
+            if wanted(entry.tag) {
+                self.signal_at(index, signal, wakeups);
+            } else {
+                index += 1;
+            }
+        }
+    }
+
+    /// Empties the list in a forked child. The wakers are leaked, since they are the parent's.
+    pub fn forget_all(&mut self) {
+        mem::forget(mem::take(&mut self.entries));
+        self.away = 0;
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.entries.capacity() * size_of::<Entry>()
+    }
+
+    /// The first waiter that is not gone.
+    fn first(&mut self) -> Option<&Entry> {
+        while self.entries.front()?.waker.as_ref().is_some_and(|waker| waker.is_gone()) {
+            self.take(0);
+        }
+        self.entries.front()
+    }
+
+    fn signal_at(&mut self, index: usize, signal: Signal, wakeups: &mut Wakeups) {
+        if let Some(entry) = self.take(index) {
+            self.away += u32::from(signal == Signal::Retry);
+            entry.mailbox.0.store(signal as u8, Release);
+            wakeups.0.extend(entry.waker);
+        }
+    }
+
+    fn take(&mut self, index: usize) -> Option<Entry> {
+        let entry = self.entries.remove(index);
+        if self.entries.is_empty() && self.entries.capacity() > 32 {
+            self.entries = VecDeque::new();
+        }
+        entry
+    }
+}
+
+/// What the wait function does with a list.
+impl WaitList {
+    pub(super) fn issue_ticket(&mut self) -> Ticket {
+        self.issued += 1;
+        Ticket(self.issued)
+    }
+
+    pub(super) fn join(&mut self, ticket: Ticket, tag: u64) -> Arc<Mailbox> {
+        let mailbox = Arc::new(Mailbox(AtomicU8::new(0)));
+        let entry = Entry { ticket, tag, mailbox: Arc::clone(&mailbox), waker: None };
+        let (Ok(index) | Err(index)) = self.find(ticket);
+        self.entries.insert(index, entry);
+        mailbox
+    }
+
+    /// Counts a waiter that has no mailbox for now.
+    pub(super) fn hold_place(&mut self) {
+        self.away += 1;
+    }
+
+    /// Undoes `join` (given its mailbox) or `hold_place`, and returns the waiter's signal.
+    pub(super) fn leave(&mut self, ticket: Ticket, mailbox: Option<&Mailbox>) -> Option<Signal> {
+        let signal = mailbox.and_then(Mailbox::signal);
+        if mailbox.is_none() || signal == Some(Signal::Retry) {
+            self.away -= 1;
+        } else if let Ok(index) = self.find(ticket) {
+            self.take(index);
+        }
+        signal
+    }
+
+    /// False if the waiter is no longer listed, and so must not sleep.
+    pub(super) fn set_waker(&mut self, ticket: Ticket, waker: Waker) -> bool {
+        self.find(ticket).map(|index| self.entries[index].waker = Some(waker)).is_ok()
+    }
+
+    fn find(&self, ticket: Ticket) -> Result<usize, usize> {
+        self.entries.binary_search_by_key(&ticket, |entry| entry.ticket)
+    }
+}

@@ -1,0 +1,15 @@
+//! Waiting, apart from what is waited for and from how a caller sleeps.
+//!
+//! A state machine lives in a [`Monitor`] and owns one or more [`WaitList`]s. It describes each of
+//! its blocking calls as a [`Wait`]. The caller brings a [`Sleeper`]. [`Monitor::wait`] joins them.
+
+mod deadline;
+mod list;
+mod monitor;
+mod sleep;
+mod spin;
+
+pub use deadline::Deadline;
+pub use list::{Signal, Ticket, WaitList, Wake, Waker, Wakeups};
+pub use monitor::{Monitor, Wait, Waited};
+pub use sleep::{Sleep, Sleeper};

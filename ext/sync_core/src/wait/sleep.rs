@@ -1,0 +1,50 @@
+//! What the wait function asks of its caller's thread or fiber.
+
+use super::list::Mailbox;
+use super::spin::SpinRecord;
+use super::{Deadline, Waker};
+
+/// A way to sleep and to be interrupted.
+pub trait Sleeper {
+    /// An interrupt that ends the wait.
+    type Error;
+
+    /// Sleeps until the waker given to [`Sleep::arm`] is called, the deadline passes or an
+    /// interrupt is pending. Returning early is allowed.
+    fn sleep(&mut self, sleep: &Sleep<'_>) -> Result<(), Self::Error>;
+
+    /// Whether an interrupt has arrived since the last `handle_interrupts`.
+    fn is_interrupted(&self) -> bool;
+
+    /// Delivers pending interrupts. It may run any code, even another wait on the same object.
+    fn handle_interrupts(&mut self) -> Result<(), Self::Error>;
+}
+
+/// One sleep of a listed waiter.
+pub struct Sleep<'a> {
+    pub(super) mailbox: &'a Mailbox,
+    pub(super) deadline: Deadline,
+    pub(super) spins: &'a SpinRecord,
+    pub(super) set_waker: &'a dyn Fn(Waker) -> bool,
+}
+
+impl Sleep<'_> {
+    pub fn deadline(&self) -> Deadline {
+        self.deadline
+    }
+
+    /// Whether the waiter has a signal or is out of time.
+    pub fn is_over(&self) -> bool {
+        self.mailbox.signal().is_some() || self.deadline.has_passed()
+    }
+
+    /// Spins briefly, if that has paid on this object lately. True if the signal came.
+    pub fn spin(&self) -> bool {
+        self.spins.spin(|| self.mailbox.signal().is_some())
+    }
+
+    /// Has `waker` called when the signal comes. False if it has come already.
+    pub fn arm(&self, waker: Waker) -> bool {
+        (self.set_waker)(waker)
+    }
+}

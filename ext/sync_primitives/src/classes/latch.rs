@@ -1,0 +1,120 @@
+//! `SyncPrimitives::AtomicCountDownLatch`.
+
+use magnus::prelude::*;
+use magnus::{Error, Ruby, Symbol, Value, method};
+use sync_core::primitives::latch::{self, Counted, Released};
+
+use super::Classes;
+use crate::home::{Action, Task};
+use crate::names::names;
+use crate::park::Caller;
+use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::value::{Held, keep_alive};
+use crate::{Result, args};
+
+pub struct Latch {
+    core: latch::Latch,
+    action: Option<Box<Action>>,
+}
+
+data_type!(Latch, c"SyncPrimitives::AtomicCountDownLatch");
+
+impl Native for Latch {
+    fn trace(&self, visit: &mut dyn FnMut(Held)) {
+        Action::trace(self.action.as_deref(), visit);
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.core.heap_bytes() + Action::heap_bytes(self.action.as_deref())
+    }
+}
+
+/// Whoever runs the action opens the latch, so it opens even if the last counter is killed while
+/// the action runs at home.
+const ACT_AND_OPEN: Task = Task {
+    run: |ruby, latch, nil| {
+        let latch = Obj::<Latch>::try_convert(latch)?;
+        let result = latch.action.as_ref().map_or(Ok(()), |action| action.call(ruby, ()));
+        latch.core.open();
+        result.map(|()| nil)
+    },
+    abandon: |latch| {
+        if let Some(latch) = Obj::<Latch>::from_value(latch) {
+            latch.core.open();
+        }
+    },
+    may_block: true,
+};
+
+fn initialize(ruby: &Ruby, empty: Value, count: Value) -> Result<()> {
+    let core = latch::Latch::new(args::positive(ruby, "count", count)?);
+    let block = super::block(ruby)?;
+    let action = Action::new(ruby, block)?;
+    Obj::initialize(empty, Latch { core, action })?;
+    block.into_iter().for_each(keep_alive);
+    Ok(())
+}
+
+#[inline]
+fn try_count_down(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<Option<u64>> {
+    match latch.core.count_down(args::optional_positive(ruby, "by", args)?) {
+        Counted::Left(count) => Ok(Some(count)),
+        Counted::Last => release(ruby, &latch).map(|()| Some(0)),
+        Counted::AlreadyZero => Ok(None),
+        Counted::Stopped => Err(stopped(ruby)),
+    }
+}
+
+#[inline]
+fn count_down(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<u64> {
+    try_count_down(ruby, latch, args)?
+        .ok_or_else(|| names().already_counted_down.error(ruby, "already counted down to zero"))
+}
+
+#[cold]
+fn release(ruby: &Ruby, latch: &Obj<Latch>) -> Result<()> {
+    let Some(action) = &latch.action else {
+        latch.core.open();
+        return Ok(());
+    };
+    action.trigger(ruby, ACT_AND_OPEN, latch.as_value(), ruby.qnil().as_value())
+}
+
+fn wait(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<bool> {
+    let deadline = args::wait_deadline(ruby, args)?;
+    if Action::encloses_caller(latch.action.as_deref(), ruby) {
+        return Ok(true);
+    }
+    match latch.core.wait(deadline, &mut Caller(ruby))? {
+        Some(Released::Open) => Ok(true),
+        Some(Released::Stopped) => Err(stopped(ruby)),
+        None => Ok(false),
+    }
+}
+
+fn r#await(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<Symbol> {
+    let opened = wait(ruby, latch, args)?;
+    Ok(if opened { names().ok(ruby) } else { names().timeout(ruby) }.into())
+}
+
+fn stop(latch: Obj<Latch>) -> Value {
+    latch.core.stop();
+    latch.as_value()
+}
+
+fn stopped(ruby: &Ruby) -> Error {
+    names().stopped.error(ruby, "the latch was stopped")
+}
+
+pub(super) fn define(classes: &Classes) -> Result<()> {
+    let class = classes.open::<Latch>("AtomicCountDownLatch")?;
+    class.define_method("initialize", method!(initialize, 1))?;
+    class.define_method("count", method!(|latch: Obj<Latch>| latch.core.count(), 0))?;
+    class.define_method("count_down", method!(count_down, -1))?;
+    class.define_method("try_count_down", method!(try_count_down, -1))?;
+    class.define_method("wait", method!(wait, -1))?;
+    class.define_method("await", method!(r#await, -1))?;
+    class.define_method("stop", method!(stop, 0))?;
+    class.define_method("stopped?", method!(|latch: Obj<Latch>| latch.core.is_stopped(), 0))?;
+    class.define_method("number_waiting", method!(|latch: Obj<Latch>| latch.core.waiting(), 0))
+}

@@ -1,0 +1,256 @@
+//! `SyncPrimitives::AtomicThreadPool` and `SyncPrimitives::RactorPool`, which differ only in where
+//! a worker runs, and so in which jobs it may be given.
+
+mod staffing;
+mod worker;
+
+use magnus::prelude::*;
+use magnus::{Ruby, Value, function, method};
+use sync_core::primitives::pool::{self, Milestone, Submitted};
+use sync_core::wait::Deadline;
+
+use super::Classes;
+use super::future::Future;
+use crate::home::{Action, Home};
+use crate::names::names;
+use crate::park::Caller;
+use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::value::Held;
+use crate::{Result, args, vm};
+
+const MAX_SIZE: u64 = 10_000;
+
+type This = Obj<Pool>;
+
+pub struct Pool {
+    core: pool::Pool<Job, Worker>,
+    /// Whether each worker has a Ractor of its own. Otherwise they are threads of the home.
+    on_ractors: bool,
+    /// A frozen String, or nil.
+    name: Held,
+    home: Held,
+    on_error: Option<Box<Action>>,
+}
+
+#[derive(Clone, Copy)]
+enum Job {
+    Callable(Held),
+    Future(Held),
+}
+
+#[derive(Clone, Copy)]
+struct Worker {
+    thread: Held,
+    home: Held,
+}
+
+impl Job {
+    fn held(self) -> Held {
+        let (Self::Callable(held) | Self::Future(held)) = self;
+        held
+    }
+
+    fn future(self, ruby: &Ruby) -> Option<Obj<Future>> {
+        match self {
+            Self::Callable(_) => None,
+            Self::Future(future) => Obj::from_value(future.get(ruby)),
+        }
+    }
+
+    /// Gives the job up. False if it was a future that had settled already.
+    fn abandon(self, ruby: &Ruby) -> bool {
+        self.future(ruby).is_none_or(|future| future.abandon())
+    }
+}
+
+data_type!(Pool, c"SyncPrimitives pool");
+
+impl Native for Pool {
+    fn trace(&self, visit: &mut dyn FnMut(Held)) {
+        visit(self.name);
+        visit(self.home);
+        Action::trace(self.on_error.as_deref(), visit);
+        self.core.each_queued(|job| visit(job.held()));
+        for occupant in self.core.occupants() {
+            visit(occupant.worker.thread);
+            visit(occupant.worker.home);
+            occupant.job.into_iter().for_each(|job| visit(job.held()));
+        }
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.core.heap_bytes() + Action::heap_bytes(self.on_error.as_deref())
+    }
+}
+
+impl This {
+    /// `job`, or an isolated copy of it, fit for this pool's workers to call.
+    #[inline]
+    fn admit(&self, ruby: &Ruby, job: Value) -> Result<Value> {
+        let callable = magnus::block::Proc::from_value(job).is_some();
+        if !callable {
+            let _: Value = names().jobs.call(ruby, "check", (job,))?;
+        }
+        if self.calls_in_place(ruby) || vm::ractor::is_shareable(ruby, job)? {
+            return Ok(job);
+        }
+        names().jobs.call(ruby, if self.on_ractors { "isolate" } else { "refuse_foreign" }, (job,))
+    }
+
+    /// Whether the workers are threads of the current Ractor.
+    #[inline]
+    fn calls_in_place(&self, ruby: &Ruby) -> bool {
+        !self.on_ractors && Home::is_current(ruby, self.home)
+    }
+
+    /// False if there was no room in time.
+    #[inline]
+    fn enqueue(&self, ruby: &Ruby, job: Job, deadline: Deadline) -> Result<bool> {
+        loop {
+            match self.core.submit(job, deadline, &mut Caller(ruby))? {
+                Some(Submitted::Accepted) => {
+                    self.now_holds(job.held().get(ruby));
+                    return Ok(true);
+                }
+                Some(Submitted::Understaffed) => self.staff(ruby)?,
+                Some(Submitted::Closed) => {
+                    return Err(names().shut_down.error(ruby, "cannot queue work after shutdown"));
+                }
+                None => return Ok(false),
+            }
+        }
+    }
+
+    /// Whether a worker is waiting for the caller: it is in a job, or in `on_error`.
+    fn is_called_from_inside(&self, ruby: &Ruby) -> bool {
+        let thread = Held::new(ruby.thread_current());
+        self.core.occupants().any(|occupant| occupant.worker.thread == thread)
+            || Action::encloses_caller(self.on_error.as_deref(), ruby)
+    }
+
+    fn wait_for(&self, ruby: &Ruby, milestone: Milestone, deadline: Deadline) -> Result<bool> {
+        if self.core.counts().queued > 0 {
+            // Replacing a worker can fail. Without this, nobody might be left to finish the queue.
+            self.staff(ruby)?;
+        }
+        Ok(self.core.wait_for(milestone, deadline, &mut Caller(ruby))?.is_some())
+    }
+}
+
+/// `options` are the size, name, `on_error` and `max_queue`. Ruby has checked the middle two.
+fn initialize(
+    ruby: &Ruby,
+    empty: Value,
+    on_ractors: bool,
+    options: (Value, Value, Option<Value>, Option<Value>),
+) -> Result<()> {
+    let (size, name, on_error, max_queue) = options;
+    let size = args::positive(ruby, "size", size)?;
+    if size > MAX_SIZE {
+        return Err(args::argument_error(ruby, format!("size must be at most {MAX_SIZE}")));
+    }
+    let max_queue = max_queue.map(|max| args::positive(ruby, "max_queue", max)).transpose()?;
+    let home = Home::current(ruby)?;
+    if !on_ractors {
+        home.expect_requests(ruby)?;
+    }
+    let pool = Pool {
+        core: pool::Pool::new(size as usize, max_queue),
+        on_ractors,
+        name: Held::new(name),
+        home: home.held(),
+        on_error: Action::new(ruby, on_error)?,
+    };
+    let this = Obj::initialize(empty, pool)?;
+    on_error.into_iter().chain([name]).for_each(vm::value::keep_alive);
+    this.staff(ruby).inspect_err(|_| {
+        this.abandon(ruby);
+    })
+}
+
+fn push(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
+    let job = this.admit(ruby, job)?;
+    this.enqueue(ruby, Job::Callable(Held::new(job)), Deadline::Never)?;
+    Ok(this.as_value())
+}
+
+fn post(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<bool> {
+    let deadline = args::deadline(ruby, timeout)?;
+    let job = this.admit(ruby, job)?;
+    this.enqueue(ruby, Job::Callable(Held::new(job)), deadline)
+}
+
+fn submit(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<Value> {
+    let deadline = args::deadline(ruby, timeout)?;
+    let job = this.admit(ruby, job)?;
+    let future = Future::of_job(ruby, job)?;
+    vm::value::keep_alive(job);
+    if this.enqueue(ruby, Job::Future(future.held()), deadline)? {
+        return Ok(future.as_value());
+    }
+    Err(names().timed_out.error(ruby, "the pool's queue had no room in time"))
+}
+
+fn size(ruby: &Ruby, this: This) -> Result<usize> {
+    this.staff(ruby)?;
+    Ok(this.core.counts().workers)
+}
+
+fn wait_idle(ruby: &Ruby, this: This, args: &[Value]) -> Result<bool> {
+    let deadline = args::keyword_deadline(ruby, args)?;
+    if deadline == Deadline::Never && this.is_called_from_inside(ruby) {
+        return Err(args::thread_error(
+            ruby,
+            "deadlock; a job cannot wait for its own pool to be idle",
+        ));
+    }
+    this.wait_for(ruby, Milestone::Idle, deadline)
+}
+
+fn shutdown(ruby: &Ruby, this: This, args: &[Value]) -> Result<bool> {
+    let deadline = args::keyword_deadline(ruby, args)?;
+    this.core.close();
+    let inside = this.is_called_from_inside(ruby);
+    this.wait_for(ruby, if inside { Milestone::OthersEnded } else { Milestone::Ended }, deadline)
+}
+
+/// For `inspect`, which must not start workers as `size` does.
+fn describe(ruby: &Ruby, this: This) -> (Value, usize) {
+    (this.name.get(ruby), this.core.counts().workers)
+}
+
+/// The CPUs that the affinity mask and the cgroup quota leave to this process.
+fn usable_cpus() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+pub(super) fn define(classes: &Classes) -> Result<()> {
+    classes.open::<Pool>("AtomicThreadPool")?;
+    classes.open::<Pool>("RactorPool")?;
+
+    let pool = classes.namespace.define_module("Pool")?;
+    pool.define_method("<<", method!(push, 1))?;
+    pool.define_method("size", method!(size, 0))?;
+    pool.define_method("queue_size", method!(|this: This| this.core.counts().queued, 0))?;
+    pool.define_method("active_count", method!(|this: This| this.core.counts().running, 0))?;
+    pool.define_method("wait_idle", method!(wait_idle, -1))?;
+    pool.define_method("shutdown", method!(shutdown, -1))?;
+    pool.define_method("shutdown?", method!(|this: This| this.core.counts().closed, 0))?;
+    pool.define_method("kill", method!(staffing::kill, 0))?;
+
+    let native = classes.native;
+    native.define_singleton_method("initialize_pool", function!(initialize, 3))?;
+    native.define_singleton_method("post", function!(post, 3))?;
+    native.define_singleton_method("submit", function!(submit, 3))?;
+    native.define_singleton_method(
+        "admit",
+        function!(|ruby: &Ruby, this: This, job| this.admit(ruby, job), 2),
+    )?;
+    native.define_singleton_method(
+        "calls_in_place?",
+        function!(|ruby: &Ruby, this: This| this.calls_in_place(ruby), 1),
+    )?;
+    native.define_singleton_method("describe", function!(describe, 1))?;
+    native.define_singleton_method("usable_cpus", function!(usable_cpus, 0))?;
+    native.define_singleton_method("work", function!(worker::run, 1))
+}

@@ -1,0 +1,78 @@
+//! Starting and killing a pool's workers, from any Ractor.
+
+use magnus::prelude::*;
+use magnus::{Ruby, Thread, Value};
+use sync_core::primitives::pool::Milestone;
+use sync_core::wait::Deadline;
+
+use super::{This, worker};
+use crate::home::{Home, Task};
+use crate::names::names;
+use crate::park::Caller;
+use crate::vm::value::Held;
+use crate::{Result, vm};
+
+const HIRE: Task = Task::quick(|ruby, pool, nil| This::try_convert(pool)?.hire(ruby).map(|()| nil));
+
+const KILL: Task = Task::quick(|_, thread, nil| Thread::try_convert(thread)?.kill().map(|()| nil));
+
+impl This {
+    /// Brings the pool to full size, as after a fork, and waits until the new workers are running.
+    #[cold]
+    pub(super) fn staff(&self, ruby: &Ruby) -> Result<()> {
+        if !self.core.is_understaffed() {
+            return Ok(());
+        }
+        if self.on_ractors || self.calls_in_place(ruby) {
+            self.hire(ruby)?;
+        } else if Home::at(ruby, self.home)?
+            .ask(ruby, HIRE, self.as_value(), ruby.qnil().as_value())?
+            .is_none()
+        {
+            self.abandon(ruby);
+        }
+        self.core.wait_for(Milestone::Staffed, Deadline::Never, &mut Caller(ruby)).map(drop)
+    }
+
+    /// Starts the missing workers. A thread pool's home must be the current Ractor.
+    pub(super) fn hire(&self, ruby: &Ruby) -> Result<()> {
+        while self.core.hire() {
+            let started = if self.on_ractors {
+                names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),)).map(drop)
+            } else {
+                vm::thread::spawn(ruby, self.as_value(), worker::run)
+            };
+            started.inspect_err(|_| self.core.unhire())?;
+        }
+        Ok(())
+    }
+
+    /// Ends the pool and drops its queue. Returns how many jobs that stopped from running.
+    pub(super) fn abandon(&self, ruby: &Ruby) -> usize {
+        self.core.kill();
+        std::iter::from_fn(|| self.core.drop_job()).filter(|job| job.abandon(ruby)).count()
+    }
+}
+
+pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
+    let dropped = this.abandon(ruby);
+    let caller = ruby.thread_current();
+    let mut inside = false;
+    for occupant in this.core.occupants() {
+        let Some(job) = occupant.job else { continue };
+        job.abandon(ruby);
+        let (thread, nil) = (occupant.worker.thread.get(ruby), ruby.qnil().as_value());
+        if occupant.worker.thread == Held::new(caller) {
+            inside = true;
+        } else if Home::is_current(ruby, occupant.worker.home) {
+            (KILL.run)(ruby, thread, nil)?;
+        } else {
+            Home::at(ruby, occupant.worker.home)?.send(ruby, KILL, thread, nil)?;
+        }
+        vm::value::keep_alive(thread);
+    }
+    if inside {
+        caller.kill()?;
+    }
+    Ok(dropped)
+}

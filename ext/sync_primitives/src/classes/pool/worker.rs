@@ -1,0 +1,126 @@
+//! The life of a worker, on a thread of the pool's home or on a Ractor of its own.
+
+use std::cell::Cell;
+
+use magnus::prelude::*;
+use magnus::{RString, Ruby, Value};
+use sync_core::primitives::pool::Seat;
+
+use super::{Job, This, Worker};
+use crate::Result;
+use crate::background::{self, Cause};
+use crate::home::{Home, Task, unpack};
+use crate::names::{names, rescue};
+use crate::park::Caller;
+use crate::vm::value::Held;
+
+#[derive(Clone, Copy)]
+enum Standing {
+    Hired,
+    Seated(Seat),
+    Gone,
+}
+
+const REPORT: Task = Task {
+    may_block: true,
+    ..Task::quick(|ruby, pool, packed| {
+        let pool = This::try_convert(pool)?;
+        let error = unpack(packed)?;
+        pool.on_error.as_ref().map(|action| action.call(ruby, (error,))).transpose()?;
+        Ok(packed)
+    })
+};
+
+pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
+    let pool = This::try_convert(pool)?;
+    let standing = Cell::new(Standing::Hired);
+    let leave = || match standing.replace(Standing::Gone) {
+        Standing::Hired => pool.core.unhire(),
+        Standing::Seated(seat) => drop(pool.core.leave(seat).map(|job| job.abandon(ruby))),
+        Standing::Gone => {}
+    };
+    let generation = sync_core::os::generation();
+
+    let result = background::live(
+        ruby,
+        || pool.work(ruby, &standing),
+        |cause| {
+            // A job that forked has made this thread the first of a child, which is now ending.
+            if generation != sync_core::os::generation() {
+                return Ok(());
+            }
+            if cause == Cause::RactorEnding || (pool.on_ractors && Home::process_is_exiting(ruby)?)
+            {
+                pool.abandon(ruby);
+            }
+            leave();
+            pool.hire(ruby)
+        },
+    );
+    // Last, with no chance of a thread switch after it: once `shutdown` returns, the thread is dead.
+    leave();
+    result
+}
+
+impl This {
+    fn work(&self, ruby: &Ruby, standing: &Cell<Standing>) -> Result<()> {
+        let (thread, home) = (ruby.thread_current(), Home::current(ruby)?);
+        // `kill` reaches a worker through its home.
+        home.expect_requests(ruby)?;
+        let seat = self.core.sit(Worker { thread: Held::new(thread), home: home.held() });
+        standing.set(seat.map_or(Standing::Gone, Standing::Seated));
+        let Some(seat) = seat else { return Ok(()) };
+        self.now_holds(thread);
+        self.now_holds(home.as_value());
+        let _: Value = thread.funcall("name=", (self.thread_name(ruby, seat),))?;
+
+        loop {
+            let result = match self.core.next_job(seat, &mut Caller(ruby)) {
+                Ok(None) => return Ok(()),
+                Ok(Some(Job::Callable(job))) => {
+                    job.get(ruby).funcall::<_, _, Value>(names().call(ruby), ()).map(drop)
+                }
+                Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
+                Err(interrupt) => Err(interrupt),
+            };
+            if let Err(error) = result {
+                self.report(ruby, rescue(error)?)?;
+            }
+        }
+    }
+
+    /// It calls no Ruby method, so the thread has its name before `new` can return.
+    fn thread_name(&self, ruby: &Ruby, seat: Seat) -> RString {
+        let class = if self.on_ractors { "RactorPool" } else { "AtomicThreadPool" };
+        let text = ruby.str_new(&format!("{class} thread {}", seat.index()));
+        if let Some(name) = RString::from_value(self.name.get(ruby)) {
+            text.cat(" for ");
+            // Ruby has checked that the encodings are compatible.
+            let _ = text.buf_append(name);
+        }
+        text
+    }
+
+    /// Fails only if the worker is being killed.
+    #[cold]
+    fn report(&self, ruby: &Ruby, error: Value) -> Result<()> {
+        let print = |error: Value| {
+            let printed: Result<Value> = names().jobs.call(ruby, "print_error", (error,));
+            printed.or_else(rescue).map(drop)
+        };
+        let Some(on_error) = &self.on_error else {
+            return print(error);
+        };
+        let handled = on_error.runs_here(ruby).and_then(|here| {
+            if here {
+                return on_error.call(ruby, (error,));
+            }
+            let packed = names().packed_error.call(ruby, "new", (error,))?;
+            on_error.trigger(ruby, REPORT, self.as_value(), packed)
+        });
+        handled.or_else(|failure| {
+            let failure = rescue(failure)?;
+            print(error).and_then(|()| print(failure))
+        })
+    }
+}

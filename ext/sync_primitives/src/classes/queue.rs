@@ -1,0 +1,154 @@
+//! `SyncPrimitives::BlockingQueue`. Its errors are those of Ruby 3.4's queues, word for word.
+
+use magnus::prelude::*;
+use magnus::{Error, Ruby, Value, function, method};
+use sync_core::primitives::queue::{self, Popped, Pushed};
+use sync_core::wait::Deadline;
+
+use super::Classes;
+use crate::home::{Custody, Holder};
+use crate::names::names;
+use crate::park::Caller;
+use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::value::Held;
+use crate::{Result, args};
+
+type This = Obj<Queue>;
+
+pub struct Queue {
+    core: queue::Queue<Held>,
+    custody: Custody,
+}
+
+data_type!(Queue, c"SyncPrimitives::BlockingQueue");
+
+impl Native for Queue {
+    fn trace(&self, visit: &mut dyn FnMut(Held)) {
+        visit(self.custody.home());
+        self.core.each(visit);
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.core.heap_bytes()
+    }
+}
+
+impl Holder for Queue {
+    fn custody(&self) -> &Custody {
+        &self.custody
+    }
+
+    fn next_value(&self) -> Option<Held> {
+        self.core.first()
+    }
+
+    /// Saves the reader a request for each item.
+    fn share_the_rest(&self, ruby: &Ruby) -> Result<()> {
+        let items = ruby.ary_new();
+        let mut result = Ok(());
+        self.core.each(|item| {
+            if result.is_ok() && !item.is_known_shareable(ruby) {
+                result = items.push(item.get(ruby));
+            }
+        });
+        result?;
+        names().sharing.call::<Value>(ruby, "share_what_can_be", (items,)).map(drop)
+    }
+}
+
+/// Items go in afterwards, one by one: nothing would mark or pin them in a queue not yet wrapped.
+fn initialize(ruby: &Ruby, empty: Value, max: Option<Value>) -> Result<()> {
+    let max = max.map(|max| args::positive(ruby, "max", max)).transpose()?;
+    let (core, custody) = (queue::Queue::new(max), Custody::new(ruby)?);
+    Obj::initialize(empty, Queue { core, custody }).map(drop)
+}
+
+/// The deadline of a call that takes `non_block` and `timeout:`, and whether `non_block` is on.
+#[inline]
+fn patience(
+    ruby: &Ruby,
+    non_block: Option<&Value>,
+    timeout: Option<Value>,
+) -> Result<(Deadline, bool)> {
+    if !non_block.is_some_and(|flag| flag.to_bool()) {
+        return Ok((args::plain_deadline(ruby, timeout)?, false));
+    }
+    if timeout.is_some_and(|timeout| timeout.to_bool()) {
+        return Err(args::argument_error(ruby, "can't set a timeout if non_block is enabled"));
+    }
+    Ok((Deadline::Now, true))
+}
+
+#[inline]
+fn push(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
+    // A lone argument is the item even if it is a Hash of keywords.
+    let (args, timeout) =
+        if args.len() == 1 { (args, None) } else { args::split_timeout(ruby, args)? };
+    args::arity(ruby, args, 1, 2)?;
+    let (deadline, non_block) = patience(ruby, args.get(1), timeout)?;
+    let item = args[0];
+    this.custody.admit(ruby, item)?;
+    match this.core.push(Held::new(item), deadline, &mut Caller(ruby))? {
+        Some(Pushed::Done) => {
+            this.now_holds(item);
+            Ok(Some(this.as_value()))
+        }
+        Some(Pushed::Closed) if deadline != Deadline::Now || !this.core.is_full() => {
+            Err(closed(ruby))
+        }
+        _ if non_block => Err(args::thread_error(ruby, "queue full")),
+        _ => Ok(None),
+    }
+}
+
+#[inline]
+fn pop(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
+    let (args, timeout) = args::split_timeout(ruby, args)?;
+    args::arity(ruby, args, 0, 1)?;
+    let (deadline, non_block) = patience(ruby, args.first(), timeout)?;
+    let at_home = this.custody.is_at_home(ruby);
+    loop {
+        let may_take = |item: Held| at_home || item.is_known_shareable(ruby);
+        match this.core.pop(may_take, deadline, &mut Caller(ruby))? {
+            Some(Popped::Item(item)) => return Ok(Some(item.get(ruby))),
+            // Either way the item is now flagged as shareable, or is no longer first.
+            Some(Popped::Declined(item)) => drop(this.claim(ruby, item)?),
+            _ if non_block => return Err(args::thread_error(ruby, "queue empty")),
+            _ => return Ok(None),
+        }
+    }
+}
+
+fn closed(ruby: &Ruby) -> Error {
+    names().closed_queue.error(ruby, "queue closed")
+}
+
+fn close(this: This) -> Value {
+    this.core.close();
+    this.as_value()
+}
+
+fn clear(this: This) -> Value {
+    this.core.clear();
+    this.as_value()
+}
+
+fn set_max(ruby: &Ruby, this: This, max: Value) -> Result<()> {
+    this.core.set_max(args::positive(ruby, "max", max)?);
+    Ok(())
+}
+
+pub(super) fn define(classes: &Classes) -> Result<()> {
+    let class = classes.open::<Queue>("BlockingQueue")?;
+    class.define_method("push", method!(push, -1))?;
+    class.define_method("pop", method!(pop, -1))?;
+    class.define_method("close", method!(close, 0))?;
+    class.define_method("clear", method!(clear, 0))?;
+    class.define_method("closed?", method!(|this: This| this.core.is_closed(), 0))?;
+    class.define_method("empty?", method!(|this: This| this.core.size() == 0, 0))?;
+    class.define_method("length", method!(|this: This| this.core.size(), 0))?;
+    class.define_method("num_waiting", method!(|this: This| this.core.waiting(), 0))?;
+    class.define_method("max", method!(|this: This| this.core.max(), 0))?;
+    classes.native.define_singleton_method("initialize_queue", function!(initialize, 2))?;
+    classes.native.define_singleton_method("set_max", function!(set_max, 2))
+}

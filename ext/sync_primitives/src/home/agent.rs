@@ -1,0 +1,98 @@
+//! The threads that perform a home's requests.
+
+use std::cell::Cell;
+
+use magnus::prelude::*;
+use magnus::{Ruby, Value};
+use sync_core::primitives::queue::Popped;
+use sync_core::wait::Deadline;
+
+use super::Home;
+use super::request::Request;
+use crate::background::{self, Cause};
+use crate::park::Caller;
+use crate::vm::object::Obj;
+use crate::{Result, vm};
+
+/// One to take the next request, and one to stand by while that request runs user code.
+const MAX_IDLE: usize = 2;
+
+impl Obj<Home> {
+    /// Starts an agent unless one is idle. Call it in the home's own Ractor.
+    #[cold]
+    pub(super) fn ensure_agent(&self, ruby: &Ruby) -> Result<()> {
+        if self.staff.with(|staff| staff.idle == 0) {
+            vm::thread::spawn(ruby, self.as_value(), run)?;
+            self.staff.with(|staff| {
+                staff.agents += 1;
+                staff.idle += 1;
+            });
+        }
+        Ok(())
+    }
+
+    /// Fails the waiting requests if no agent is left. Both a sender and a leaving agent call this
+    /// after their own change, so one of them sees the other's.
+    pub(super) fn fail_requests_if_ended(&self, ruby: &Ruby) -> Result<()> {
+        while self.staff.with(|staff| staff.agents == 0) {
+            match self.next_request(ruby, Deadline::Now)? {
+                Some(request) => request.abandon(ruby),
+                None => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
+        Ok(match self.inbox.pop(|_| true, deadline, &mut Caller(ruby))? {
+            Some(Popped::Item(request)) => Obj::from_value(request.get(ruby)),
+            _ => None,
+        })
+    }
+}
+
+fn run(ruby: &Ruby, home: Value) -> Result<()> {
+    let home = Obj::<Home>::try_convert(home)?;
+    let generation = sync_core::os::generation();
+    // An action that forks leaves this thread in a child whose staff it is not part of.
+    let count = |change: fn(&mut super::Staff)| {
+        if generation == sync_core::os::generation() {
+            home.staff.with(change);
+        }
+    };
+    let idle = Cell::new(true);
+    let set_idle = |now: bool| match (idle.replace(now), now) {
+        (false, true) => count(|staff| staff.idle += 1),
+        (true, false) => count(|staff| staff.idle -= 1),
+        _ => {}
+    };
+
+    let serve = || {
+        let _: Value = ruby.thread_current().funcall("name=", ("SyncPrimitives home",))?;
+        while let Some(request) = home.next_request(ruby, Deadline::Never)? {
+            set_idle(false);
+            if request.may_block() {
+                // It may wait for a Ractor that needs this home. Without a spare it still runs.
+                let _ = home.ensure_agent(ruby);
+            }
+            request.perform(ruby)?;
+            if generation != sync_core::os::generation()
+                || home.staff.with(|staff| staff.idle >= MAX_IDLE)
+            {
+                break;
+            }
+            set_idle(true);
+        }
+        Ok(())
+    };
+    let result = background::live(ruby, serve, |cause| {
+        set_idle(false);
+        match cause {
+            Cause::Killed => home.ensure_agent(ruby),
+            Cause::RactorEnding => Ok(()),
+        }
+    });
+    set_idle(false);
+    count(|staff| staff.agents -= 1);
+    home.fail_requests_if_ended(ruby).and(result)
+}

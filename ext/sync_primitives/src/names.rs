@@ -1,0 +1,100 @@
+//! The names, errors and Ruby-side helpers that the binding uses, looked up once.
+
+use std::sync::OnceLock;
+
+use magnus::error::ErrorType;
+use magnus::prelude::*;
+use magnus::value::{Id, IntoId, Opaque, OpaqueId};
+use magnus::{ArgList, Error, ExceptionClass, Ruby, TryConvert, Value};
+
+use crate::Result;
+
+static NAMES: OnceLock<Names> = OnceLock::new();
+
+#[inline]
+pub fn names() -> &'static Names {
+    NAMES.get().expect("the extension is initialized")
+}
+
+macro_rules! define_names {
+    (ids: $($id:ident)*; constants: $($constant:ident = $path:literal)*) => {
+        pub struct Names {
+            $($id: OpaqueId,)*
+            $(pub $constant: Constant,)*
+        }
+
+        impl Names {
+            $(#[inline]
+            pub fn $id(&self, ruby: &Ruby) -> Id {
+                self.$id.into_id_with(ruby)
+            })*
+        }
+
+        pub fn init(ruby: &Ruby) -> Result<()> {
+            let names = Names {
+                $($id: ruby.intern(stringify!($id)).into(),)*
+                $($constant: Constant::find(ruby, $path)?,)*
+            };
+            NAMES.get_or_init(|| names);
+            Ok(())
+        }
+    };
+}
+
+define_names! {
+    ids: broken call fulfilled lookout ok subject timeout;
+    constants:
+    background = "SyncPrimitives::Background"
+    jobs = "SyncPrimitives::Jobs"
+    packed_error = "SyncPrimitives::PackedError"
+    parking = "SyncPrimitives::Parking"
+    sharing = "SyncPrimitives::Sharing"
+    future = "SyncPrimitives::Future"
+    already_counted_down = "SyncPrimitives::AtomicCountDownLatch::AlreadyCountedDownError"
+    cancelled = "SyncPrimitives::CancelledError"
+    closed_queue = "ClosedQueueError"
+    isolation = "Ractor::IsolationError"
+    shut_down = "SyncPrimitives::AtomicThreadPool::EnqueuedWorkAfterShutdownError"
+    stopped = "SyncPrimitives::StoppedError"
+    timed_out = "SyncPrimitives::TimeoutError"
+}
+
+/// A class or module, kept for good.
+#[derive(Clone, Copy)]
+pub struct Constant(Opaque<Value>);
+
+impl Constant {
+    fn find(ruby: &Ruby, path: &str) -> Result<Self> {
+        let value = path.split("::").try_fold(ruby.class_object().as_value(), |scope, name| {
+            scope.funcall("const_get", (name,))
+        })?;
+        ruby.gc_register_mark_object(value);
+        Ok(Self(value.into()))
+    }
+
+    pub fn get(self, ruby: &Ruby) -> Value {
+        ruby.get_inner(self.0)
+    }
+
+    pub fn call<T: TryConvert>(self, ruby: &Ruby, method: &str, args: impl ArgList) -> Result<T> {
+        self.get(ruby).funcall(method, args)
+    }
+
+    /// An error of this class.
+    #[cold]
+    pub fn error(self, ruby: &Ruby, message: impl Into<String>) -> Error {
+        match ExceptionClass::try_convert(self.get(ruby)) {
+            Ok(class) => Error::new(class, message.into()),
+            Err(error) => error,
+        }
+    }
+}
+
+/// The exception in `error`, as `rescue Exception` would catch it. A `throw` or a kill stays an error.
+pub fn rescue(error: Error) -> Result<Value> {
+    match error.error_type() {
+        ErrorType::Exception(exception) => Ok(exception.as_value()),
+        ErrorType::Error(class, message) => Ok(class.new_instance((message.as_ref(),))?.as_value()),
+        ErrorType::Jump(_) => Err(error),
+    }
+}

@@ -1,0 +1,75 @@
+//! Sleeping without the GVL, for a thread that has a native thread of its own.
+
+use std::sync::{Arc, LazyLock};
+
+use crossbeam_utils::sync::Parker;
+use magnus::Ruby;
+use sync_core::os::{AfterFork, Bell, Lock};
+use sync_core::wait::{Deadline, Sleep};
+
+use crate::Result;
+use crate::vm::thread::{is_interrupted, without_gvl, without_gvl_ringing};
+
+static FIRST_THREAD_BELL: LazyLock<Lock<KeptBell>> = LazyLock::new(|| Lock::new(KeptBell(None)));
+
+/// Never freed, because a signal handler on another thread may be about to ring it.
+struct KeptBell(Option<&'static Arc<Bell>>);
+
+impl AfterFork for KeptBell {
+    fn after_fork(&mut self) {
+        self.0 = None;
+    }
+}
+
+pub fn init() {
+    LazyLock::force(&FIRST_THREAD_BELL);
+}
+
+/// `first_thread` is true for the thread that handles signals.
+pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
+    // A thread that is alone in its Ractor keeps nobody from running by holding the GVL.
+    let alone = ruby.thread_alone();
+    if alone && sleep.spin() {
+        return Ok(());
+    }
+    let spin = || !alone && sleep.spin();
+
+    let slept = if first_thread && cfg!(ruby_lt_3_3) {
+        // Before 3.3 nothing may be awake to pass a signal on, so the signal itself has to end
+        // the sleep. It interrupts `poll`, which it cannot do to a condition variable.
+        let Some(bell) = first_thread_bell() else {
+            return super::nap(ruby);
+        };
+        without_gvl_ringing(ruby, bell, || {
+            if !spin() && sleep.arm(bell.clone()) && bell.listen(sleep.deadline()) {
+                bell.silence();
+            }
+        })?
+    } else {
+        // The parker keeps a token, so an interrupt that comes before `park` is not lost.
+        let parker = Parker::new();
+        without_gvl(ruby, parker.unparker(), || {
+            if !spin() && sleep.arm(Arc::new(parker.unparker().clone())) {
+                match sleep.deadline() {
+                    Deadline::Never => parker.park(),
+                    Deadline::At(time) => parker.park_deadline(time),
+                    Deadline::Now => {}
+                }
+            }
+        })?
+    };
+
+    if slept || is_interrupted(ruby) {
+        return Ok(());
+    }
+    // The VM wants the thread for work of its own, such as the end of a time slice.
+    ruby.thread_check_ints()
+}
+
+fn first_thread_bell() -> Option<&'static Arc<Bell>> {
+    FIRST_THREAD_BELL.with(|kept| kept.0).or_else(|| {
+        let bell: &'static _ = Box::leak(Box::new(Arc::new(Bell::new().ok()?)));
+        FIRST_THREAD_BELL.with(|kept| kept.0 = Some(bell));
+        Some(bell)
+    })
+}

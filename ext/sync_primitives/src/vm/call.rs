@@ -1,0 +1,155 @@
+//! Calls between Ruby and Rust that magnus lacks, or makes slower than a hot method can afford.
+
+use std::ffi::c_int;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect, resume_error};
+use magnus::value::Id;
+use magnus::{Error, RClass, Ruby, TryConvert, Value};
+use rb_sys::VALUE;
+
+use super::object::{Native, Obj};
+use crate::Result;
+
+/// Whether the running method's last argument is a Hash of keywords.
+pub fn keywords_given(_: &Ruby) -> bool {
+    // SAFETY: it only reads the current frame.
+    unsafe { rb_sys::rb_keyword_given_p() != 0 }
+}
+
+/// Runs Rust code for a C caller. Errors and panics are raised once its frames have unwound.
+///
+/// # Safety
+///
+/// The GVL is held, and no frame between here and Ruby owns anything.
+#[inline(always)]
+pub(super) unsafe fn or_raise<T>(body: impl FnOnce(&Ruby) -> Result<T>) -> T {
+    // SAFETY: the caller holds the GVL.
+    let ruby = unsafe { Ruby::get_unchecked() };
+    let error = match catch_unwind(AssertUnwindSafe(|| body(&ruby))) {
+        Ok(Ok(result)) => return result,
+        Ok(Err(error)) => error,
+        Err(_) => Error::new(ruby.exception_fatal(), "sync_primitives panicked"),
+    };
+    // SAFETY: this frame owns only the error, which the call consumes. The caller vouches for the rest.
+    unsafe { resume_error(error) }
+}
+
+/// A class with a `swap` method.
+pub trait Swap: Native {
+    /// The value to give the block.
+    fn current(ruby: &Ruby, object: &Obj<Self>) -> Result<Value>;
+
+    /// Stores `new` if `old` is still the value.
+    fn commit(ruby: &Ruby, object: &Obj<Self>, old: Value, new: Value) -> Result<bool>;
+}
+
+/// Defines `swap` so that it yields without `rb_protect`, which would double its cost.
+pub fn define_swap<T: Swap>(class: RClass) {
+    unsafe extern "C" fn swap<T: Swap>(receiver: VALUE) -> VALUE {
+        // SAFETY: Ruby calls this with the GVL and a live receiver. The frame holds only plain
+        // words, so an exception from the block or from `or_raise` may jump over it. `old` is used
+        // after the yield, so it stays pinned on the stack and its address cannot be reused.
+        unsafe {
+            let receiver = Value::from_raw(receiver);
+            or_raise(|ruby| crate::args::require_block(ruby, "swap"));
+            loop {
+                let old = or_raise(|ruby| T::current(ruby, &Obj::try_convert(receiver)?));
+                let new = Value::from_raw(rb_sys::rb_yield(old.as_raw()));
+                if or_raise(|ruby| T::commit(ruby, &Obj::try_convert(receiver)?, old, new)) {
+                    return new.as_raw();
+                }
+            }
+        }
+    }
+
+    type OfArityZero = unsafe extern "C" fn(VALUE) -> VALUE;
+    // SAFETY: Ruby casts the function back according to the arity given.
+    unsafe {
+        let function =
+            std::mem::transmute::<OfArityZero, unsafe extern "C" fn() -> VALUE>(swap::<T>);
+        rb_sys::rb_define_method(class.as_raw(), c"swap".as_ptr(), Some(function), 0);
+    }
+}
+
+/// A closure on its way through a C callback, and then its result.
+struct Passed<F, T>(Option<F>, Option<T>);
+
+impl<F: FnOnce() -> Result<T>, T> Passed<F, T> {
+    /// # Safety
+    ///
+    /// `address` is that of a live `Self`, and the caller is Ruby.
+    unsafe extern "C" fn run(address: VALUE) -> VALUE {
+        // SAFETY: by this function's contract.
+        unsafe {
+            let passed = &mut *(address as *mut Self);
+            passed.1 = or_raise(|_| passed.0.take().map(|body| body()).transpose());
+        }
+        rb_sys::Qnil.into()
+    }
+
+    /// `None` if `call` never ran the closure.
+    fn through(body: F, call: impl FnOnce(VALUE) -> VALUE) -> Result<Option<T>> {
+        let mut passed = Self(Some(body), None);
+        protect(|| call(&raw mut passed as VALUE))?;
+        Ok(passed.1)
+    }
+}
+
+/// Calls `receiver.method(argument) { body }`. The method must not keep its block.
+pub fn with_block<F>(receiver: Value, method: Id, argument: Value, body: F) -> Result<()>
+where
+    F: FnOnce() -> Result<()>,
+{
+    unsafe extern "C" fn block<F: FnOnce() -> Result<()>>(
+        _: VALUE,
+        address: VALUE,
+        _: c_int,
+        _: *const VALUE,
+        _: VALUE,
+    ) -> VALUE {
+        // SAFETY: `address` is the one given to `rb_block_call`, which has not returned.
+        unsafe { Passed::<F, ()>::run(address) }
+    }
+
+    let argument = argument.as_raw();
+    // SAFETY: there is one argument, and `through` protects the call.
+    Passed::through(body, |address| unsafe {
+        rb_sys::rb_block_call(
+            receiver.as_raw(),
+            method.as_raw(),
+            1,
+            &argument,
+            Some(block::<F>),
+            address,
+        )
+    })
+    .map(drop)
+}
+
+/// Runs `cleanup` as an `ensure` clause would. A caught `throw` or `Thread#kill` keeps its state in
+/// `$!`, which any Ruby code that rescues would otherwise overwrite.
+pub fn as_ensure<F: FnOnce() -> Result<()>>(_: &Ruby, cleanup: F) -> Result<()> {
+    unsafe extern "C" fn nothing(_: VALUE) -> VALUE {
+        rb_sys::Qnil.into()
+    }
+
+    // The error is carried out, not raised, so that `rb_ensure` gets to restore `$!`. Only a new
+    // jump, which replaces the old one, has to leave its own state there.
+    let mut raised = Ok(());
+    let body = || match cleanup() {
+        Err(error) if error.value().is_some() => {
+            raised = Err(error);
+            Ok(())
+        }
+        other => other,
+    };
+    fn ensure<B: FnOnce() -> Result<()>>(body: B) -> Result<Option<()>> {
+        // SAFETY: `run` gets the address that `through` made for it, and is protected by it.
+        Passed::through(body, |address| unsafe {
+            rb_sys::rb_ensure(Some(nothing), 0, Some(Passed::<B, ()>::run), address)
+        })
+    }
+    ensure(body)?;
+    raised
+}

@@ -1,0 +1,10 @@
+//! Everything that touches the VM unsafely.
+//!
+//! A `&Ruby` or a `Value` proves that the caller holds its Ractor's GVL. The blocks here rely on
+//! that, and say what else they need.
+
+pub mod call;
+pub mod object;
+pub mod ractor;
+pub mod thread;
+pub mod value;

@@ -1,0 +1,148 @@
+//! Ruby's threads, its GVL and its fiber scheduler.
+
+use std::ffi::c_void;
+
+use magnus::prelude::*;
+use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect};
+use magnus::value::Id;
+use magnus::{Ruby, Value};
+use rb_sys::VALUE;
+use sync_core::os::Bell;
+use sync_core::wait::Wake;
+
+use super::call::or_raise;
+use crate::Result;
+use crate::names::names;
+
+unsafe extern "C" {
+    fn rb_fiber_scheduler_current() -> VALUE;
+    fn rb_fiber_scheduler_block(scheduler: VALUE, blocker: VALUE, timeout: VALUE) -> VALUE;
+    fn rb_fiber_scheduler_unblock(scheduler: VALUE, blocker: VALUE, fiber: VALUE) -> VALUE;
+}
+
+const NIL: VALUE = rb_sys::Qnil as VALUE;
+
+/// Runs `sleep`, which must not touch Ruby, without the GVL. An interrupt calls `waker`. If one is
+/// pending already, `sleep` does not run and the result is false. No interrupt is handled here.
+pub fn without_gvl<W: Wake>(ruby: &Ruby, waker: &W, sleep: impl FnOnce()) -> Result<bool> {
+    // SAFETY: Ruby calls the waker under a lock that it takes again before `rb_nogvl` returns.
+    unsafe { release_gvl(ruby, waker, 0, sleep) }
+}
+
+/// As [`without_gvl`], but Ruby may ring `bell` straight from a signal handler.
+pub fn without_gvl_ringing(ruby: &Ruby, bell: &'static Bell, sleep: impl FnOnce()) -> Result<bool> {
+    // SAFETY: ringing is async-signal-safe, and the bell outlives even a late handler.
+    unsafe { release_gvl(ruby, bell, rb_sys::RB_NOGVL_UBF_ASYNC_SAFE, sleep) }
+}
+
+/// # Safety
+///
+/// `waker` outlives every call that Ruby may make to it under `flags`.
+unsafe fn release_gvl<W: Wake, F: FnOnce()>(
+    _: &Ruby,
+    waker: &W,
+    flags: u32,
+    sleep: F,
+) -> Result<bool> {
+    unsafe extern "C" fn run<F: FnOnce()>(sleep: *mut c_void) -> *mut c_void {
+        // SAFETY: it points to the `Option<F>` below, which nothing else uses meanwhile.
+        if let Some(sleep) = unsafe { &mut *sleep.cast::<Option<F>>() }.take() {
+            sleep();
+        }
+        std::ptr::null_mut()
+    }
+
+    unsafe extern "C" fn unblock<W: Wake>(waker: *mut c_void) {
+        // SAFETY: it points to the waker, which is `Sync` and which the caller keeps alive.
+        unsafe { &*waker.cast::<W>() }.wake();
+    }
+
+    let mut sleep = Some(sleep);
+    protect(|| {
+        let waker = std::ptr::from_ref(waker).cast_mut().cast();
+        let flags = (flags | rb_sys::RB_NOGVL_INTR_FAIL) as _;
+        // SAFETY: each callback is given the pointer that it expects.
+        unsafe {
+            rb_sys::rb_nogvl(
+                Some(run::<F>),
+                (&raw mut sleep).cast(),
+                Some(unblock::<W>),
+                waker,
+                flags,
+            )
+        };
+        NIL
+    })?;
+    Ok(sleep.is_none())
+}
+
+/// Whether a signal, `raise`, `kill` or `wakeup` waits for this thread. It runs none of them.
+pub fn is_interrupted(_: &Ruby) -> bool {
+    // SAFETY: it reads a flag of the current thread.
+    unsafe { rb_sys::rb_thread_interrupted(rb_sys::rb_thread_current()) != 0 }
+}
+
+/// The scheduler, if the current fiber is one that it manages.
+pub fn scheduler(_: &Ruby) -> Option<Value> {
+    // SAFETY: it reads a field of the current thread, and returns a value.
+    Some(unsafe { Value::from_raw(rb_fiber_scheduler_current()) }).filter(|value| !value.is_nil())
+}
+
+/// Suspends `fiber`, the current one, until [`unblock`].
+pub fn block(scheduler: Value, fiber: Value) -> Result<()> {
+    // SAFETY: it is a method call on live values, under `protect`.
+    protect(|| unsafe { rb_fiber_scheduler_block(scheduler.as_raw(), fiber.as_raw(), NIL) })
+        .map(drop)
+}
+
+/// Call it only on the scheduler's own thread.
+pub fn unblock(scheduler: Value, fiber: Value) -> Result<()> {
+    let fiber = fiber.as_raw();
+    // SAFETY: it is a method call on live values, under `protect`.
+    protect(|| unsafe { rb_fiber_scheduler_unblock(scheduler.as_raw(), fiber, fiber) }).map(drop)
+}
+
+/// Waits, with no timeout, through the fiber scheduler if there is one.
+pub fn wait_readable(io: Value) -> Result<()> {
+    let readable = Ruby::get_with(io).integer_from_i64(1).as_raw();
+    // SAFETY: it checks that `io` is an IO, and `protect` catches what it raises.
+    protect(|| unsafe { rb_sys::rb_io_wait(io.as_raw(), readable, NIL) }).map(drop)
+}
+
+/// Reads a variable that Ruby code cannot see, since `name` has no `@`.
+pub fn hidden_variable(thread: Value, name: Id) -> Value {
+    // SAFETY: it gives nil for a variable that is not set, and does not raise.
+    unsafe { Value::from_raw(rb_sys::rb_attr_get(thread.as_raw(), name.as_raw())) }
+}
+
+pub fn set_hidden_variable(thread: Value, name: Id, value: Value) -> Result<()> {
+    // SAFETY: `protect` catches the error of a frozen thread.
+    protect(|| unsafe { rb_sys::rb_ivar_set(thread.as_raw(), name.as_raw(), value.as_raw()) })
+        .map(drop)
+}
+
+pub type Body = fn(&Ruby, Value) -> Result<()>;
+
+/// Starts a thread that runs `body(subject)`. Unlike a block, `body` is entered even if the thread
+/// is killed before it first runs, so it can always clean up.
+pub fn spawn(ruby: &Ruby, subject: Value, body: Body) -> Result<()> {
+    unsafe extern "C" fn start(body: *mut c_void) -> VALUE {
+        // SAFETY: `body` is the pointer made below. This is the thread's first frame, with the GVL.
+        unsafe {
+            let body = std::mem::transmute::<*mut c_void, Body>(body);
+            or_raise(|ruby| {
+                let thread = ruby.thread_current().as_value();
+                body(ruby, hidden_variable(thread, names().subject(ruby)))
+            });
+        }
+        NIL
+    }
+
+    // SAFETY: `start` expects this pointer, and the call returns a Thread.
+    let thread = unsafe {
+        Value::from_raw(protect(|| rb_sys::rb_thread_create(Some(start), body as *mut c_void))?)
+    };
+    // The new thread cannot run before this one gives up the GVL. The variable, unlike the
+    // argument, is marked and follows compaction.
+    set_hidden_variable(thread, names().subject(ruby), subject)
+}
