@@ -1,0 +1,23 @@
+# frozen_string_literal: true
+
+source "https://rubygems.org"
+
+gemspec
+
+gem "async"
+gem "rake"
+gem "rake-compiler"
+gem "rbs"
+gem "rspec"
+gem "rubocop", "~> 1.39.0"
+gem "yard"
+
+# The benchmark's peers.
+gem "concurrent-ruby"
+gem "concurrent-ruby-ext"
+
+# RuboCop and YARD need these, which newer Rubies no longer load unless they are listed.
+gem "base64"
+gem "benchmark"
+gem "logger"
+gem "ostruct"

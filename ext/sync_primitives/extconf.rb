@@ -1,0 +1,39 @@
+# frozen_string_literal: true
+
+# Writes a Makefile that builds the extension with cargo. It needs no gem, so neither does an install.
+
+require "rbconfig"
+require "shellwords"
+require_relative "toolchain"
+
+toolchain = SyncPrimitives::Toolchain.new
+missing = toolchain.missing
+abort "sync_primitives cannot be built:\n#{missing.map { |line| "  - #{line}\n" }.join}" if missing.any?
+
+quote = ->(word) { Shellwords.escape(word).gsub("$", "$$") }
+binary = "sync_primitives.#{RbConfig::CONFIG.fetch('DLEXT')}"
+library = "libsync_primitives.#{RUBY_PLATFORM.include?('darwin') ? 'dylib' : 'so'}"
+# Rust links musl statically by default, and a loadable library cannot be.
+flags = RUBY_PLATFORM.include?("musl") ? 'RUSTFLAGS="$$RUSTFLAGS -C target-feature=-crt-static" ' : ""
+
+File.write("Makefile", <<~MAKE)
+  sitearchdir = #{RbConfig::CONFIG.fetch('sitearchdir')}
+  target_prefix = /sync_primitives
+
+  .PHONY: all install clean
+
+  all:
+  \t#{flags}RUBY=#{quote[RbConfig.ruby]} #{quote[toolchain.cargo]} build --release --locked \\
+  \t  --manifest-path #{quote[File.join(__dir__, 'Cargo.toml')]} --target-dir target
+  \trm -f #{binary}
+  \tcp target/release/#{library} #{binary}
+
+  install:
+  \tmkdir -p "$(DESTDIR)$(sitearchdir)$(target_prefix)"
+  \trm -f "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
+  \tcp #{binary} "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
+  \t$(if $(KEEP_BUILD),,rm -rf target)
+
+  clean:
+  \trm -rf target #{binary}
+MAKE

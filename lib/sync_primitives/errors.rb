@@ -1,0 +1,31 @@
+# frozen_string_literal: true
+
+module SyncPrimitives
+  # The ancestor of the library's own errors.
+  class Error < StandardError; end
+
+  # A stopped latch was counted down or waited on, or a stopped barrier was reset.
+  class StoppedError < Error; end
+
+  # A call that has no other way to say so ran out of time.
+  class TimeoutError < Error; end
+
+  # A future's job was cancelled, dropped, killed, or left behind by a fork.
+  class CancelledError < Error; end
+
+  class AtomicCountDownLatch
+    # The ancestor of the errors that only a latch raises.
+    class Error < SyncPrimitives::Error; end
+
+    # The count was zero already.
+    class AlreadyCountedDownError < Error; end
+  end
+
+  class AtomicThreadPool
+    # The ancestor of the errors that only a pool raises.
+    class Error < SyncPrimitives::Error; end
+
+    # The pool has been shut down or killed.
+    class EnqueuedWorkAfterShutdownError < Error; end
+  end
+end

@@ -1,0 +1,63 @@
+# frozen_string_literal: true
+
+module SyncPrimitives
+  # Which jobs a pool accepts, and what it does with their errors.
+  # @api private
+  module Jobs
+    WAY_OUT = "Pass what the job needs as arguments, as in pool.submit(data) { |data| ... }, " \
+              "or submit a module that responds to call, as in pool.submit(MyJob, data)."
+    OLDER_RUBY = " Before Ruby 4.0 the block's self must be shareable too, so write it inside a module's method."
+
+    class << self
+      def check(job)
+        raise ArgumentError, "job must respond to call" unless callable?(job)
+      end
+
+      def callable?(object) = Kernel.instance_method(:respond_to?).bind_call(object, :call)
+
+      # The one job among a method's argument and block.
+      def choose(job, block)
+        raise ArgumentError, "give either a job or a block" unless nil.equal?(job) ^ block.nil?
+
+        block || job
+      end
+
+      # A shareable copy of a block. The caller's own is left as it was.
+      def isolate(job)
+        case job
+        when Proc then isolate_block(job)
+        else raise Ractor::IsolationError, "it is not shareable"
+        end
+      rescue StandardError => e
+        raise unless Sharing.refusal?(e)
+
+        raise Ractor::IsolationError,
+              "this #{Sharing.class_of(job)} cannot run on another Ractor: #{e.message.chomp('.')}. " \
+              "#{WAY_OUT}#{OLDER_RUBY unless Ractor.respond_to?(:shareable_proc)}"
+      end
+
+      def refuse_foreign(job)
+        raise Ractor::IsolationError,
+              "this #{Sharing.class_of(job)} is not shareable, and the pool's workers are in another Ractor; " \
+              "submit Ractor.make_shareable(job), or a module that responds to call"
+      end
+
+      def print_error(error)
+        # Not Kernel#warn, which -W0 silences.
+        $stderr.write("#{Thread.current.name} rescued:\n#{error.full_message(highlight: false).chomp}\n")
+      end
+
+      private
+
+      def symbol?(block) = block.source_location.nil? && block.inspect.include?("(&:")
+
+      # It checks the block's self here because, for a block made from a Method, older Rubies do not.
+      def isolate_block(block)
+        return Ractor.make_shareable(block.dup) if symbol?(block) || Ractor.shareable?(block.binding.receiver)
+        return Ractor.shareable_proc(&block) if Ractor.respond_to?(:shareable_proc)
+
+        raise Ractor::IsolationError, "its self is not shareable"
+      end
+    end
+  end
+end
