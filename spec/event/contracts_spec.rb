@@ -1,0 +1,9 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::Event do
+  it_behaves_like "a shareable class"
+
+  describe "#wait" do
+    it_behaves_like "a blocking method", Waits::EventWait
+  end
+end

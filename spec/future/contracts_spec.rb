@@ -1,0 +1,13 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::Future do
+  it_behaves_like "a shareable class"
+
+  describe "#wait" do
+    it_behaves_like "a blocking method", Waits::FutureWait
+  end
+
+  describe "#value" do
+    it_behaves_like "a blocking method", Waits::FutureValue
+  end
+end

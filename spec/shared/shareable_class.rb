@@ -1,0 +1,70 @@
+# frozen_string_literal: true
+
+RSpec.shared_examples "a shareable class" do
+  name = described_class.name.split("::").last
+
+  it "is frozen and shareable as soon as it is made" do
+    expect(in_child("object = Tours.build(:#{name}); [object.frozen?, Ractor.shareable?(object)]")).to eq [true, true]
+  end
+
+  it "has a tour that calls every public method" do
+    methods = described_class.public_instance_methods - Object.public_instance_methods
+    expect(in_child("Tours.take(:#{name}).map(&:first)")).to include(*methods)
+  end
+
+  {
+    "in a Ractor that made it" => "in_ractor { Tours.take(:#{name}) }",
+    "in a Ractor that was handed it" => "in_ractor(Tours.build(:#{name})) { |object| Tours.take(:#{name}, object) }",
+    "in a signal handler" => "in_trap { Tours.take(:#{name}) }",
+    "in a forked child" => "object = Tours.build(:#{name}); in_fork { Tours.take(:#{name}, object) }",
+    "in a fiber under Async" => "require 'async'; Async { Tours.take(:#{name}) }.wait",
+    "under GC.stress" => "begin; GC.stress = 1; Tours.take(:#{name}); ensure; GC.stress = false; end",
+    "after compaction" => "object = Tours.build(:#{name}); compact_heap; Tours.take(:#{name}, object)"
+  }.each do |place, code|
+    it "behaves the same, errors included, when first used #{place}" do
+      elsewhere, here = in_child("[begin; #{code}; end, Tours.take(:#{name})]")
+      expect(elsewhere).to eq here
+    end
+  end
+
+  it "cannot be copied or dumped" do
+    expect(in_child(<<~RUBY)).to eq [TypeError] * 4
+      object = Tours.build(:#{name})
+      [-> { object.dup }, -> { object.clone }, -> { object.clone(freeze: false) }, -> { Marshal.dump(object) }]
+        .map { |copy| outcome(&copy).class }
+    RUBY
+  end
+
+  it "raises from every method when it was only allocated" do
+    empty = described_class.allocate
+    record = Tours.take(name, empty).reject { |method, *| method == :inspect }
+    expect(record.map { |_, result, _| result }.uniq - ["ArgumentError"]).to eq ["TypeError"]
+    expect(empty.inspect).to eq "#<#{described_class} uninitialized>"
+  end
+
+  it "refuses a second initialize, and works on" do
+    error, same = in_child(<<~RUBY)
+      object = Tours.build(:#{name})
+      args, keywords = Tours.arguments(:#{name})
+      [outcome { object.send(:initialize, *args, **keywords) }, Tours.take(:#{name}, object) == Tours.take(:#{name})]
+    RUBY
+    expect(error).to be_a(TypeError).and have_attributes(message: /already initialized/)
+    expect(same).to be true
+  end
+
+  it "can be subclassed, with instance variables set before super" do
+    expect(in_child(<<~RUBY)).to eq [true, "mine"]
+      subclass = Class.new(#{name}) do
+        attr_reader :label
+
+        def initialize(...)
+          @label = +"mine"
+          super
+        end
+      end
+      args, keywords = Tours.arguments(:#{name})
+      object = subclass.new(*args, **keywords)
+      [Ractor.shareable?(object), object.label]
+    RUBY
+  end
+end

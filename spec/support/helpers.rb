@@ -1,0 +1,78 @@
+# frozen_string_literal: true
+
+# For specs and for the child processes that they start.
+module Helpers
+  # What the specs raise into a thread.
+  class Poke < StandardError; end
+
+  module_function
+
+  def now = Process.clock_gettime(Process::CLOCK_MONOTONIC)
+
+  # Waits until the block is truthy, and returns its value.
+  def eventually
+    deadline = now + 30
+    until (result = yield)
+      raise "still not true after 30 s" if now > deadline
+
+      sleep 0.001
+    end
+    result
+  end
+
+  def background(&block)
+    Thread.new do
+      Thread.current[:spec] = true
+      Thread.current.report_on_exception = false
+      block.call
+    end
+  end
+
+  # Starts a thread, and returns it once it is visibly blocked.
+  def blocked(&)
+    thread = background(&)
+    eventually { thread.status != "run" }
+    raise "it did not block, and gave #{thread.value.inspect}" unless thread.alive?
+
+    thread
+  end
+
+  # The block's value, or what it raised.
+  def outcome
+    yield
+  rescue Exception => e # rubocop:disable Lint/RescueException
+    e
+  end
+
+  def result_of(ractor) = ractor.respond_to?(:value) ? ractor.value : ractor.take
+
+  def in_ractor(*args, &) = result_of(Ractor.new(*args, &))
+
+  # The block's value in a forked child.
+  def in_fork
+    reader, writer = IO.pipe
+    pid = fork do
+      writer.write(Marshal.dump(yield))
+      exit! 0
+    end
+    writer.close
+    Marshal.load(reader.read) # rubocop:disable Security/MarshalLoad
+  ensure
+    reader.close
+    Process.wait(pid) if pid
+  end
+
+  # The block's value in a signal handler.
+  def in_trap
+    results = []
+    trap("USR1") { results << yield }
+    Process.kill("USR1", Process.pid)
+    eventually { results.any? { true } }
+    results.first
+  end
+
+  def compact_heap
+    GC.start
+    GC.compact if GC.respond_to?(:compact)
+  end
+end

@@ -1,0 +1,149 @@
+# frozen_string_literal: true
+
+# For each class, a way to build one and a call of every public method and error path. A tour gives
+# the same record wherever it runs.
+module Tours
+  include SyncPrimitives
+
+  # A shareable job.
+  module Double
+    def self.call(number = 1) = number * 2
+  end
+
+  # Makes calls on an object, and records how each ends.
+  class Guide
+    attr_reader :record
+
+    def initialize(object)
+      @object = object
+      @record = []
+    end
+
+    def call(name, *args, **keywords, &block)
+      result = @object.public_send(name, *args, **keywords, &block)
+      @record << [name, result.equal?(@object) ? :self : describe(result)]
+    rescue StandardError => e
+      @record << [name, e.class.name, e.message]
+    end
+
+    def each_of(*names) = names.each { |name| call(name) }
+
+    private
+
+    def describe(result) = result.is_a?(SyncPrimitives::Future) ? result.value : result.inspect
+  end
+
+  class << self
+    def build(name)
+      klass = SyncPrimitives.const_get(name)
+      args, keywords = arguments(name)
+      klass.new(*args, **keywords)
+    end
+
+    def arguments(name)
+      case name.to_s
+      when /Pool/ then [[], { size: 1 }]
+      when /Latch|Barrier|Semaphore/ then [[2], {}]
+      else [[], {}]
+      end
+    end
+
+    def take(name, object = build(name))
+      guide = Guide.new(object)
+      public_send(name.to_s.gsub(/(?<=.)([A-Z])/, '_\1').downcase, guide)
+      guide.each_of(:inspect, :dup, :clone)
+      guide.record
+    end
+
+    def atom(guide)
+      reference(guide)
+      guide.call(:wait_until, timeout: 0.001, &:nil?)
+      guide.call(:wait_until)
+    end
+
+    def atomic_integer(guide)
+      reference(guide)
+      guide.each_of(:increment, :decrement)
+      guide.call(:increment, (2**63) - 1)
+      guide.call(:value=, "1")
+    end
+
+    def atomic_boolean(guide)
+      guide.each_of(:value, :true?, :false?, :make_true, :toggle, :make_false)
+      [true, nil].each { |value| guide.call(:value=, value) }
+      guide.call(:compare_and_set, true, false)
+    end
+
+    def atomic_condition_variable(guide)
+      guide.call(:wait) { 1 }
+      guide.call(:wait, timeout: 0.001) { false }
+      guide.each_of(:wait, :signal, :broadcast, :waiter_count)
+    end
+
+    def atomic_count_down_latch(guide)
+      timeouts(guide)
+      guide.call(:count_down, 0)
+      guide.each_of(:count, :count_down, :try_count_down, :count_down, :await, :number_waiting, :stop, :stopped?)
+    end
+
+    def cyclic_barrier(guide)
+      timeouts(guide)
+      guide.each_of(:parties, :broken?, :await, :reset, :number_waiting, :stop, :stopped?, :reset)
+    end
+
+    def event(guide)
+      timeouts(guide)
+      guide.each_of(:set, :set?, :wait, :reset, :number_waiting)
+    end
+
+    def semaphore(guide)
+      guide.call(:acquire) { :inside }
+      guide.call(:acquire, 3, timeout: 0.001)
+      guide.call(:release, (2**62) - 1)
+      guide.each_of(:try_acquire, :release, :available_permits, :number_waiting)
+    end
+
+    def future(guide)
+      timeouts(guide)
+      guide.call(:value, timeout: 0)
+      [:no_error, IOError.new("lost")].each { |error| guide.call(:reject, error) }
+      guide.call(:fulfill, 1)
+      guide.each_of(:value, :error, :state, :done?, :cancel)
+    end
+
+    def blocking_queue(guide)
+      %i[push << enq].each { |name| guide.call(name, [name]) }
+      [0, 1].each { |max| guide.call(:max=, max) }
+      guide.call(:push, 1, true)
+      guide.each_of(:max, :size, :length, :pop, :deq, :shift, :empty?, :num_waiting, :clear, :close, :closed?)
+      guide.call(:pop, true)
+      guide.call(:push, 1)
+    end
+
+    def atomic_thread_pool(guide)
+      %i[<< post].product([Double, 1]) { |name, job| guide.call(name, job) }
+      guide.call(:submit, Double, 21)
+      guide.each_of(:wait_idle, :size, :length, :queue_size, :queue_length, :active_count, :shutdown, :shutdown?, :kill)
+      guide.call(:<<, Double)
+    end
+
+    def ractor_pool(guide)
+      guide.call(:map, 1..3, Double)
+      atomic_thread_pool(guide)
+    end
+
+    private
+
+    def reference(guide)
+      guide.call(:value=, 1)
+      guide.call(:swap) { |old| old + 1 }
+      guide.call(:compare_and_set, 2, 3)
+      guide.call(:exchange, 4)
+      guide.each_of(:value, :swap)
+    end
+
+    def timeouts(guide)
+      ["1", Float::NAN, 0.001].each { |timeout| guide.call(:wait, timeout) }
+    end
+  end
+end
