@@ -19,7 +19,7 @@ module ChildProcess
   # The value of +code+. The child must also exit cleanly and quietly.
   def in_child(code, env: {})
     Tempfile.create("result") do |file|
-      child = run_script("result = begin\n#{code}\nend\nFile.binwrite(ARGV[0], Marshal.dump(result))", file.path, env:)
+      child = run_script("File.binwrite(ARGV[0], Marshal.dump(begin\n#{code}\nend))", file.path, env:)
       raise "the child gave #{child.status}:\n#{child.stderr}" unless child.status.success? && child.stderr.empty?
 
       Marshal.load(file.read) # rubocop:disable Security/MarshalLoad

@@ -8,11 +8,23 @@ module SyncPrimitives
       # The extension owns the descriptor, and closes it.
       def io_for(descriptor) = IO.for_fd(descriptor, File::RDONLY, autoclose: false)
 
-      # An M:N thread gives up its native thread only from a blocking fiber.
-      def wait_readable(io) = Fiber.blocking { io.wait_readable }
+      def wait_readable(io, scheduler)
+        # An M:N thread gives up its native thread only from a blocking fiber.
+        return Fiber.blocking { io.wait_readable } unless scheduler
+        return unless scheduler.io_wait(io, IO::READABLE, nil).nil?
+
+        # Async 1 swallows the error of an enclosing with_timeout here, and the wait would never end.
+        raise Async::TimeoutError, "execution expired" if async_one?(scheduler)
+      end
 
       # Stands in for a wait while the process is out of descriptors or threads.
       def nap = sleep(0.005)
+
+      private
+
+      def async_one?(scheduler)
+        scheduler.class.name == "Async::Scheduler" && Async::VERSION.start_with?("1.")
+      end
     end
   end
 end

@@ -219,10 +219,8 @@ impl Obj<Lookout> {
 
     fn lead(&self, ruby: &Ruby, id: u64, descriptor: i32) -> Result<()> {
         let io = self.io(ruby, descriptor)?;
-        match self.scheduler {
-            Some(_) => thread::wait_readable(io)?,
-            None => drop(names().parking.call::<Value>(ruby, "wait_readable", (io,))?),
-        }
+        let scheduler = self.scheduler.map(|scheduler| scheduler.get(ruby));
+        let _: Value = names().parking.call(ruby, "wait_readable", (io, scheduler))?;
         // After a fork the door is the parent's, and this is no longer its leader.
         let door = self.crew.with(|crew| crew.door.clone().filter(|_| crew.leader == Some(id)));
         let Some(door) = door else { return Ok(()) };

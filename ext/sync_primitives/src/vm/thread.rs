@@ -102,13 +102,6 @@ pub fn unblock(scheduler: Value, fiber: Value) -> Result<()> {
     protect(|| unsafe { rb_fiber_scheduler_unblock(scheduler.as_raw(), fiber, fiber) }).map(drop)
 }
 
-/// Waits, with no timeout, through the fiber scheduler if there is one.
-pub fn wait_readable(io: Value) -> Result<()> {
-    let readable = Ruby::get_with(io).integer_from_i64(1).as_raw();
-    // SAFETY: it checks that `io` is an IO, and `protect` catches what it raises.
-    protect(|| unsafe { rb_sys::rb_io_wait(io.as_raw(), readable, NIL) }).map(drop)
-}
-
 /// Reads a variable that Ruby code cannot see, since `name` has no `@`.
 pub fn hidden_variable(thread: Value, name: Id) -> Value {
     // SAFETY: it gives nil for a variable that is not set, and does not raise.

@@ -49,8 +49,12 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             if generation != sync_core::os::generation() {
                 return Ok(());
             }
-            if cause == Cause::RactorEnding || (pool.on_ractors && Home::process_is_exiting(ruby)?)
-            {
+            // A worker that has a Ractor of its own always takes that Ractor with it.
+            let ending = match cause {
+                _ if pool.on_ractors => Home::process_is_exiting(ruby)?,
+                cause => cause == Cause::RactorEnding,
+            };
+            if ending {
                 pool.abandon(ruby);
             }
             leave();

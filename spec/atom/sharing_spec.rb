@@ -1,0 +1,30 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::Atom, "between Ractors" do
+  it_behaves_like "a holder of values", store: "holder.swap { value }", fetch: "holder.value"
+
+  it "can be handed, holding [], to ten Ractors that each append" do
+    expect(in_child(<<~RUBY)).to match_array(0..9)
+      atom = Atom.new([])
+      Array.new(10) { |i| Ractor.new(atom, i) { |its, n| its.swap { |list| list + [n] } } }.each { result_of(_1) }
+      atom.value
+    RUBY
+  end
+
+  it "makes every value shareable once one has crossed" do
+    expect(in_child(<<~RUBY)).to be true
+      atom = Atom.new([])
+      in_ractor(atom) { |its| its.value.size }
+      Ractor.shareable?(atom.value = [+"later"])
+    RUBY
+  end
+
+  it "shares the old value before exchange hands it over" do
+    expect(in_child("in_ractor(Atom.new([])) { |atom| Ractor.shareable?(atom.exchange(1)) }")).to be true
+  end
+
+  it "freezes nothing in a compare_and_set that fails" do
+    code = "in_ractor(Atom.new(1)) { |atom| [atom.compare_and_set(2, list = []), list.frozen?] }"
+    expect(in_child(code)).to eq [false, false]
+  end
+end

@@ -1,0 +1,94 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::AtomicThreadPool do
+  def workers(name) = Thread.list.select { |thread| thread.name&.end_with?(" for #{name}") }
+
+  it_behaves_like "a pool"
+
+  it "returns with all workers running, and from shutdown with all ended" do
+    pool = described_class.new(size: 3, name: "whole")
+    threads = workers("whole")
+    pool.shutdown
+    expect(threads.map(&:alive?)).to eq [false] * 3
+  end
+
+  it "hands the home its own objects, unfrozen" do
+    pool = described_class.new(size: 1)
+    list = []
+    expect([pool.submit(list) { _1 << 1 }.value.equal?(list), list.frozen?, pool.shutdown]).to eq [true, false, true]
+  end
+
+  it "replaces a worker that is killed from outside, and loses no job" do
+    pool = described_class.new(size: 2, name: "killed")
+    victims = workers("killed").each(&:kill)
+    expect(Array.new(10) { |index| pool.submit { index } }.map(&:value)).to eq [*0...10]
+    victims.each(&:join)
+    expect([eventually { pool.size == 2 && workers("killed").size }, pool.shutdown]).to eq [2, true]
+  end
+
+  it "reports an exception that is raised into an idle worker" do
+    errors = Queue.new
+    pool = described_class.new(size: 1, name: "poked", on_error: errors.method(:push))
+    workers("poked").first.raise(Helpers::Poke)
+    expect([errors.pop.class, pool.submit { 1 }.value, pool.shutdown]).to eq [Helpers::Poke, 1, true]
+  end
+
+  it "gives its workers none of their creator's interrupt mask, priority, group or storage" do
+    pool = background do
+      Thread.current.priority = -2
+      ThreadGroup.new.add(Thread.current)
+      Fiber[:request] = 1 if Fiber.respond_to?(:[]=)
+      Thread.handle_interrupt(Object => :never) { described_class.new(size: 1) }
+    end.value
+    state = pool.submit { [Thread.current.priority, Thread.current.group, Fiber.respond_to?(:[]) && Fiber[:request]] }
+    expect(state.value).to match [0, ThreadGroup::Default, be_falsey]
+    expect(pool.submit { Timeout.timeout(0.01) { sleep } }.tap(&:wait).error).to be_a Timeout::Error
+    pool.shutdown
+  end
+
+  it "refuses an unshareable job from another Ractor there and then" do
+    expect(in_child(<<~RUBY)).to match [/IsolationError: this Proc .*make_shareable/, 0]
+      pool = AtomicThreadPool.new(size: 1)
+      [in_ractor(pool) { |its| outcome { its << -> {} }.then { "\#{_1.class}: \#{_1.message}" } }, pool.queue_size]
+    RUBY
+  end
+
+  it "ends with its home, and cancels what was queued" do
+    expect(in_child(<<~RUBY)).to eq [true, true, :cancelled]
+      pool, future = in_ractor { (AtomicThreadPool.new(size: 1) << -> { sleep }).then { [_1, _1.submit { 1 }] } }
+      [pool.shutdown, pool.shutdown?, future.state]
+    RUBY
+  end
+
+  it "keeps jobs that only it holds, through collection and compaction" do
+    expect(in_child(<<~RUBY)).to eq(Array.new(1000) { |index| "job #{index}" })
+      gate = Waits::Gate.new
+      pool = AtomicThreadPool.new(size: 1) << gate
+      4.times { GC.start }
+      seen = []
+      1000.times { |index| "job \#{index}".then { |text| index.even? ? pool << -> { seen << text } : pool.submit { seen << text } } }
+      GC.start(full_mark: false)
+      compact_heap
+      gate.open
+      pool.shutdown && seen
+    RUBY
+  end
+
+  it "lets a job fork" do
+    expect(in_child(<<~RUBY)).to eq [2, 0]
+      pool = AtomicThreadPool.new(size: 1)
+      [pool.submit { in_fork { pool.submit(Tours::Double).value } }.value,
+       Process.wait2(pool.submit { fork }.value).last.exitstatus]
+    RUBY
+  end
+
+  it "is shut down by a signal handler while the main thread waits on a latch" do
+    expect(in_child(<<~RUBY)).to eq [true, true]
+      latch = AtomicCountDownLatch.new(1)
+      pool = AtomicThreadPool.new(size: 2)
+      trap("TERM") { latch.count_down; $ended = pool.shutdown }
+      background { eventually { latch.number_waiting == 1 } && Process.kill("TERM", Process.pid) }
+      [latch.wait, $ended]
+    RUBY
+  end
+end

@@ -1,0 +1,95 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::RactorPool do
+  it_behaves_like "a pool"
+
+  def with_workers(code) = in_child("pool = RactorPool.new(size: 2)\nnil.instance_eval do\n#{code}\nend")
+
+  it "has a worker for each CPU that it may use" do
+    child = run_ruby("-W0", "-rsync_primitives", "-retc", "-e", <<~RUBY)
+      system("taskset -pc \#{`taskset -pc \#{$$}`[/: (\\d+)/, 1]} \#{$$}", out: File::NULL) if RUBY_PLATFORM.include?("linux")
+      print SyncPrimitives::RactorPool.new.size, " ", Etc.nprocessors
+    RUBY
+    expect(child.stdout.split).to eq [RUBY_PLATFORM.include?("linux") ? "1" : child.stdout.split.last] * 2
+  end
+
+  it "runs each worker on a Ractor of its own" do
+    expect(with_workers(<<~RUBY)).to eq 3
+      barrier = CyclicBarrier.new(2)
+      futures = Array.new(2) { pool.submit(barrier) { |its| its.wait && Ractor.current } }
+      [*futures.map(&:value), Ractor.current].uniq.size
+    RUBY
+  end
+
+  it "gives the job its own copies of unshareable arguments, and the others as they are" do
+    expect(with_workers(<<~RUBY)).to eq [[1, 2], [2, 1], false, 1]
+      atom = Atom.new(0)
+      sorted = pool.submit(list = [2, 1], [atom]) { |copy, (its)| its.swap(&:succ) && copy.sort! }.value
+      [sorted, list, list.frozen?, atom.value]
+    RUBY
+  end
+
+  it "refuses an argument that cannot be copied" do
+    expect(with_workers("outcome { pool.submit([Mutex.new]) { 1 } }")).to be_a Ractor::IsolationError
+  end
+
+  it "refuses a job that cannot be isolated, and shows what to write" do
+    errors = with_workers(<<~RUBY)
+      list = []
+      count = 0
+      jobs = [-> { list }, -> { count += 1 }, list.method(:push), list.method(:push).to_proc, -> { 1 } >> list.method(:push)]
+      jobs.map { |job| outcome { pool.submit(job) } } << outcome { pool << jobs.first }
+    RUBY
+    expect(errors).to all(be_a(Ractor::IsolationError).and(have_attributes(message: /pool\.submit\(MyJob, data\)/)))
+  end
+
+  it "leaves the caller's block as it was" do
+    expect(with_workers("n = 2; job = -> { n }; [pool.submit(job).value, Ractor.shareable?(job)]")).to eq [2, false]
+  end
+
+  it "takes a block whose self is unshareable from Ruby 4.0 on" do
+    result = in_child("outcome { RactorPool.new(size: 1).submit(2) { _1 * 2 }.value }")
+    expect(result).to RUBY_VERSION >= "4" ? eq(4) : have_attributes(class: Ractor::IsolationError, message: /self/)
+  end
+
+  it "rejects a future whose result cannot cross" do
+    error = with_workers("outcome { pool.submit { Mutex.new }.value }")
+    expect(error).to have_attributes(class: Ractor::IsolationError, message: /Mutex/)
+  end
+
+  it "kills a job that never yields" do
+    expect(with_workers(<<~RUBY)).to be true
+      pool.submit(started = Event.new) { |its| its.set && loop { nil } }
+      started.wait && pool.kill && pool.shutdown
+    RUBY
+  end
+
+  describe "#map" do
+    it "returns the results in order, shareable" do
+      expect(with_workers(<<~RUBY)).to eq [[], (1..10_000).map { _1 * 2 }, %w[A B], [[1, :a]], true]
+        [pool.map([]) { 1 }, pool.map(1..10_000, Tours::Double), pool.map([+"a", +"b"], &:upcase),
+         pool.map({ a: 1 }) { |key, value| [value, key] }, Ractor.shareable?(pool.map([1]) { [+"text"] }.first)]
+      RUBY
+    end
+
+    it "raises the error of the first item that fails, and works on" do
+      expect(with_workers(<<~RUBY)).to eq ["item 40", [2]]
+        [outcome { pool.map(1..100) { |n| raise "item \#{n}" if n >= 40 } }.message, pool.map([1], Tours::Double)]
+      RUBY
+    end
+
+    it "times out, and drops the items that have not started" do
+      expect(with_workers(<<~RUBY)).to match [SyncPrimitives::TimeoutError, be <= 2]
+        gate = Waits::Gate.new
+        count = AtomicInteger.new
+        error = outcome { pool.map([[gate, count]] * 8, timeout: 0.05) { |its, ran| ran.increment && its.call } }
+        gate.open && pool.shutdown && [error.class, count.value]
+      RUBY
+    end
+
+    it "checks its arguments before it runs anything" do
+      errors = with_workers("[outcome { pool.map(1) { 1 } }, outcome { pool.map([1]) }, outcome { pool.map([], timeout: '1') { 1 } }]")
+      expect(errors.map(&:message)).to match [/items/, /job/, /timeout/]
+    end
+  end
+end

@@ -1,0 +1,62 @@
+# frozen_string_literal: true
+
+RSpec.describe "waiting in many Ractors" do
+  [{}, { "RUBY_MAX_CPU" => "1" }, { "RUBY_MN_THREADS" => "1" }].each do |env|
+    context "with #{env.map { _1.join('=') }.first || 'default settings'}" do
+      [nil, 100].each do |timeout|
+        it "lets 100 Ractors meet at one barrier, with a timeout of #{timeout.inspect}" do
+          expect(in_child(<<~RUBY, env:)).to eq [true] * 300
+            barrier = CyclicBarrier.new(100)
+            Array.new(100) { Ractor.new(barrier) { |its| Array.new(3) { its.wait(#{timeout.inspect}) } } }
+              .flat_map { result_of(_1) }
+          RUBY
+        end
+      end
+
+      it "lets 30 Ractors meet from fibers that have no scheduler" do
+        expect(in_child(<<~RUBY, env:)).to eq [true] * 30
+          barrier = CyclicBarrier.new(30)
+          Array.new(30) { Ractor.new(barrier) { |its| Fiber.new { its.wait }.resume } }.map { result_of(_1) }
+        RUBY
+      end
+
+      it "lets 30 Ractors meet although each is woken for nothing" do
+        expect(in_child(<<~RUBY, env:)).to eq [true] * 30
+          barrier = CyclicBarrier.new(30)
+          Array.new(30) do
+            Ractor.new(barrier) { |its| background { its.wait }.tap { |t| outcome { 3.times { sleep 0.001; t.wakeup } } }.value }
+          end.map { result_of(_1) }
+        RUBY
+      end
+
+      it "lets 500 threads of one Ractor wait within 64 descriptors, while the others come and go" do
+        expect(in_child(<<~RUBY, env:)).to eq({ true => 250, false => 125, nil => 125 })
+          Process.setrlimit(:NOFILE, 64)
+          in_ractor do
+            latch = AtomicCountDownLatch.new(1)
+            groups = Array.new(500) { |i| background { latch.wait(i % 4 == 1 ? 0.05 : nil) } }.each_slice(4).to_a.transpose
+            groups[0].each(&:kill)
+            groups.first(2).flatten.each(&:join)
+            latch.count_down
+            groups.flatten.map(&:value).tally
+          end
+        RUBY
+      end
+    end
+  end
+
+  it "still waits, and times out, when the process has no descriptor left" do
+    expect(in_child(<<~RUBY)).to eq [false, false, true]
+      Process.setrlimit(:NOFILE, 64)
+      ractor = Ractor.new(go = Event.new, latch = AtomicCountDownLatch.new(1)) do |start, its|
+        sleep 0.001 until start.set?
+        [its.wait(0.01), start.reset && its.wait]
+      end
+      files = []
+      outcome { loop { files << File.open(File::NULL) } }
+      results = [latch.wait(0.01)]
+      go.set && eventually { !go.set? && latch.number_waiting == 1 } && latch.count_down
+      (results + result_of(ractor)).tap { files.each(&:close) }
+    RUBY
+  end
+end
