@@ -1,0 +1,42 @@
+# frozen_string_literal: true
+
+# Uncontended calls in one thread.
+module Bench
+  compare "Atom#value", against: "itself", target: 0.85, operations: 5_000_000 do
+    atom = SyncPrimitives::Atom.new(1)
+    [repeat("subject.value", atom), repeat("subject.itself", atom)]
+  end
+
+  swap = -> { repeat("subject.swap { |n| n + 1 }", SyncPrimitives::Atom.new(0)) }
+
+  compare "Atom#swap", against: "Concurrent::AtomicReference#update", target: 3, operations: 1_000_000 do
+    [swap.call, repeat("subject.update { |n| n + 1 }", Concurrent::AtomicReference.new(0))]
+  end
+
+  compare "Atom#swap", against: "Mutex#synchronize", target: 1.3, operations: 2_000_000 do
+    [swap.call, repeat("n ||= 0; subject.synchronize { n += 1 }", Mutex.new)]
+  end
+
+  compare "AtomicInteger#increment", against: "itself", target: 0.8, operations: 5_000_000 do
+    integer = SyncPrimitives::AtomicInteger.new
+    [repeat("subject.increment", integer), repeat("subject.itself", integer)]
+  end
+
+  compare "count_down", against: "Concurrent::CountDownLatch", target: 5, operations: 1_000_000 do
+    [SyncPrimitives::AtomicCountDownLatch, Concurrent::CountDownLatch].map { repeat("subject.count_down", _1.new(2**60)) }
+  end
+
+  compare "Semaphore#acquire with a block", against: "Concurrent::Semaphore", target: 5, operations: 300_000 do
+    # Debian 12's concurrent-ruby takes no block here.
+    peer = Concurrent::VERSION == "1.1.6" ? "subject.acquire; subject.release" : "subject.acquire { nil }"
+    [repeat("subject.acquire { nil }", SyncPrimitives::Semaphore.new(1)), repeat(peer, Concurrent::Semaphore.new(1))]
+  end
+
+  compare "Event#set, then reset", against: "Concurrent::Event", target: 5, operations: 300_000 do
+    [SyncPrimitives::Event, Concurrent::Event].map { repeat("subject.set; subject.reset", _1.new) }
+  end
+
+  compare "Queue push and pop", against: "Thread::Queue", target: 1, operations: 2_000_000 do
+    [SyncPrimitives::BlockingQueue, Thread::Queue].map { repeat("subject.push(index); subject.pop", _1.new) }
+  end
+end
