@@ -13,8 +13,7 @@ module SyncPrimitives
       raise ArgumentError, "items has #{items.size} entries, more than max" if max && items.size > max
 
       Native.initialize_queue(self, max)
-      push = BlockingQueue.instance_method(:push).bind(self)
-      items.each { |item| push.call(item) }
+      items.each { |item| Native.push(self, item) }
     end
 
     # @!method push(item, non_block = false, timeout: nil)

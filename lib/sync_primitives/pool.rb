@@ -68,8 +68,6 @@ module SyncPrimitives
     private
 
     def start_pool(on_ractors, size, name, on_error, max_queue)
-      raise ArgumentError, "on_error must respond to call" unless nil.equal?(on_error) || Jobs.callable?(on_error)
-
       Native.initialize_pool(self, on_ractors, [size, pool_name(name), on_error, max_queue])
     end
 

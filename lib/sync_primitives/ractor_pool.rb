@@ -39,7 +39,7 @@ module SyncPrimitives
     def map(items, job = nil, timeout: nil, &block)
       raise ArgumentError, "items must be Enumerable" unless items.is_a?(Enumerable)
 
-      job = Native.admit(self, Jobs.choose(job, block))
+      Native.admit(self, job = Jobs.choose(job, block))
       time_left = countdown(timeout)
       futures = []
       batches(items.to_a, job).each { |batch| futures << Native.submit(self, batch, time_left.call) }
@@ -56,14 +56,15 @@ module SyncPrimitives
     end
 
     # Each batch is a share of what is left, so the first ones are large enough to hide the cost of a
-    # job, and the last small enough for the workers to finish together.
+    # job, and the last small enough for the workers to finish together. Each has its own copy of a
+    # block, because a block keeps its $~ in itself.
     def batches(items, job)
       shares = [size, 1].max * 4
       taken = 0
       batches = []
       while taken < items.size
         count = [(items.size - taken) / shares, 1].max
-        batches << Call::Batch.new(job, items[taken, count])
+        batches << Call::Batch.new(Native.admit(self, job), items[taken, count])
         taken += count
       end
       batches

@@ -46,6 +46,14 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     pool.shutdown
   end
 
+  it "starts although the default ThreadGroup will not take its workers" do
+    expect(in_child(<<~RUBY)).to eq 2
+      ThreadGroup.new.add(Thread.current)
+      ThreadGroup::Default.enclose
+      AtomicThreadPool.new(size: 1).submit(Tours::Double).value
+    RUBY
+  end
+
   it "refuses an unshareable job from another Ractor there and then" do
     expect(in_child(<<~RUBY)).to match [/IsolationError: this Proc .*make_shareable/, 0]
       pool = AtomicThreadPool.new(size: 1)

@@ -52,6 +52,22 @@ RSpec.describe SyncPrimitives::RactorPool do
     expect(result).to RUBY_VERSION >= "4" ? eq(4) : have_attributes(class: Ractor::IsolationError, message: /self/)
   end
 
+  it "does not let a block reach its method's $_" do
+    result = with_workers("$_ = +'mine'; outcome { pool.submit { $_ }.value }")
+    expect(result).to RUBY_VERSION >= "4" ? be_nil : be_a(Ractor::IsolationError)
+  end
+
+  it "can be shut down by a signal handler that interrupts the start of a worker" do
+    expect(with_workers(<<~RUBY)).to be true
+      in_fork do
+        trap("USR1") { $ended = pool.shutdown }
+        TracePoint.new(:call) { |point| point.disable.then { Process.kill("USR1", Process.pid) } }
+                  .enable(target: SyncPrimitives.module_eval("Background").method(:start_ractor))
+        pool.size && $ended
+      end
+    RUBY
+  end
+
   it "rejects a future whose result cannot cross" do
     error = with_workers("outcome { pool.submit { Mutex.new }.value }")
     expect(error).to have_attributes(class: Ractor::IsolationError, message: /Mutex/)
@@ -69,6 +85,12 @@ RSpec.describe SyncPrimitives::RactorPool do
       expect(with_workers(<<~RUBY)).to eq [[], (1..10_000).map { _1 * 2 }, %w[A B], [[1, :a]], true]
         [pool.map([]) { 1 }, pool.map(1..10_000, Tours::Double), pool.map([+"a", +"b"], &:upcase),
          pool.map({ a: 1 }) { |key, value| [value, key] }, Ractor.shareable?(pool.map([1]) { [+"text"] }.first)]
+      RUBY
+    end
+
+    it "gives each worker its own $~" do
+      expect(with_workers(<<~'RUBY')).to be true
+        pool.map(1..50_000) { |number| "<#{number}>".gsub(/<(\d+)>/) { $1 }.to_i } == [*1..50_000]
       RUBY
     end
 

@@ -42,6 +42,14 @@ RSpec.describe SyncPrimitives::Semaphore do
     expect([large.value, semaphore.number_waiting, small.alive?]).to eq [true, 1, true]
   end
 
+  it "keeps a waiter's turn through Thread#wakeup" do
+    semaphore = described_class.new(1)
+    large, small = [2, 1].map { |count| blocked { semaphore.acquire(count) } }
+    large.wakeup.join(0.01)
+    semaphore.release
+    expect([large.join(5)&.value, small.alive?]).to eq [true, true]
+  end
+
   it "serves those behind a waiter that gives up" do
     semaphore = described_class.new(1)
     large, small = [2, 1].map { |count| blocked { semaphore.acquire(count) } }

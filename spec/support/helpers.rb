@@ -71,6 +71,12 @@ module Helpers
     results.first
   end
 
+  # Gives +in_child+ its value without letting Ruby end the threads that are left.
+  def finish_with(value)
+    File.binwrite(ARGV.fetch(0), Marshal.dump(value))
+    exit! true
+  end
+
   def compact_heap
     GC.start
     GC.compact if GC.respond_to?(:compact)

@@ -1,12 +1,17 @@
 # frozen_string_literal: true
 
 RSpec.describe "fork" do
-  # The Ractors allocate nothing: Ruby itself can hang the child of a fork that catches one doing so.
+  # The Ractors are warmed up and allocate nothing: before 4.0, a child hangs if the fork catches one
+  # holding Ruby's own lock.
   it "finds no lock held, while other Ractors and threads are inside the same objects" do
     expect(in_child(<<~RUBY)).to eq [true] * 100
       objects = [BlockingQueue.new, Event.new, AtomicConditionVariable.new, done = AtomicBoolean.new].freeze
       def churn(queue, event, condition) = (queue << 1).pop && event.set && event.reset && condition.broadcast
-      ractors = Array.new(2) { Ractor.new(objects) { |(*its, stop)| churn(*its) until stop.true? } }
+      laps = Array.new(2) { AtomicInteger.new }
+      ractors = laps.map do |lap|
+        Ractor.new(lap, *objects) { |its, a, b, c, stop| churn(a, b, c) && its.increment until stop.true? }
+      end
+      eventually { laps.all? { _1.value > 1000 } }
       background { objects[1].wait(0.0001) until done.true? }
       results = Array.new(100) { in_fork { churn(*objects.first(3)) == 0 } }
       done.make_true && ractors.each { result_of(_1) } && results

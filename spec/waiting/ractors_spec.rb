@@ -13,19 +13,31 @@ RSpec.describe "waiting in many Ractors" do
         end
       end
 
+      # One at a time, since before 4.0 Ruby crashes when two Ractors make or free a fiber at once.
       it "lets 30 Ractors meet from fibers that have no scheduler" do
         expect(in_child(<<~RUBY, env:)).to eq [true] * 30
           barrier = CyclicBarrier.new(30)
-          Array.new(30) { Ractor.new(barrier) { |its| Fiber.new { its.wait }.resume } }.map { result_of(_1) }
+          results = BlockingQueue.new
+          30.times do |index|
+            eventually { barrier.number_waiting == index }
+            Ractor.new(barrier, results) { |its, out| Fiber.new { (out << its.wait) && Event.new.wait }.resume }
+          end
+          finish_with(Array.new(30) { results.pop })
         RUBY
       end
 
+      # No thread ends, since on 3.3 and 3.4 that can freeze a Ractor while others are busy.
       it "lets 30 Ractors meet although each is woken for nothing" do
         expect(in_child(<<~RUBY, env:)).to eq [true] * 30
           barrier = CyclicBarrier.new(30)
-          Array.new(30) do
-            Ractor.new(barrier) { |its| background { its.wait }.tap { |t| outcome { 3.times { sleep 0.001; t.wakeup } } }.value }
-          end.map { result_of(_1) }
+          results = BlockingQueue.new
+          30.times do
+            Ractor.new(barrier, results) do |its, out|
+              waiter = background { (out << its.wait) && Event.new.wait }
+              3.times { sleep(0.001) && waiter.wakeup } && sleep
+            end
+          end
+          finish_with(Array.new(30) { results.pop })
         RUBY
       end
 
@@ -43,6 +55,14 @@ RSpec.describe "waiting in many Ractors" do
         RUBY
       end
     end
+  end
+
+  it "lets many busy Ractors end, each with the thread that serves its objects" do
+    expect(in_child(<<~RUBY)).to eq [[1]] * 200
+      Array.new(10) do
+        Array.new(20) { Ractor.new { Atom.new([1]).value } }.map { result_of(_1) }
+      end.flatten(1)
+    RUBY
   end
 
   it "still waits, and times out, when the process has no descriptor left" do

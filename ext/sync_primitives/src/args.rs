@@ -1,5 +1,6 @@
 //! Arguments, checked before anything changes.
 
+use magnus::block::Proc;
 use magnus::prelude::*;
 use magnus::{Error, Fixnum, Integer, RHash, Ruby, Symbol, Value};
 use sync_core::MAX_COUNT;
@@ -30,6 +31,14 @@ pub fn require_block(ruby: &Ruby, method: &str) -> Result<()> {
         return Ok(());
     }
     Err(argument_error(ruby, format!("{method} needs a block")))
+}
+
+#[inline]
+pub fn callable(ruby: &Ruby, name: &str, value: Value) -> Result<()> {
+    if Proc::from_value(value).is_some() || value.respond_to(names().call(ruby), false)? {
+        return Ok(());
+    }
+    Err(argument_error(ruby, format!("{name} must respond to call")))
 }
 
 /// Checks that there are `min` to `max` arguments.

@@ -18,7 +18,7 @@ module SyncPrimitives
         thread = Thread.current
         thread.priority = 0
         Fiber.current.storage.each_key { |key| Fiber[key] = nil } if Fiber.respond_to?(:[]=) && Fiber.current.storage
-        ThreadGroup::Default.add(thread) if Ractor.current == Ractor.main && !thread.group.enclosed?
+        ThreadGroup::Default.add(thread) if Ractor.current == Ractor.main
       end
 
       # Whether the current Ractor's first thread has finished. Outside the main Ractor that thread

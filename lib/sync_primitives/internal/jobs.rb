@@ -9,12 +9,6 @@ module SyncPrimitives
     OLDER_RUBY = " Before Ruby 4.0 the block's self must be shareable too, so write it inside a module's method."
 
     class << self
-      def check(job)
-        raise ArgumentError, "job must respond to call" unless callable?(job)
-      end
-
-      def callable?(object) = Kernel.instance_method(:respond_to?).bind_call(object, :call)
-
       # The one job among a method's argument and block.
       def choose(job, block)
         raise ArgumentError, "give either a job or a block" unless nil.equal?(job) ^ block.nil?
@@ -32,13 +26,13 @@ module SyncPrimitives
         raise unless Sharing.refusal?(e)
 
         raise Ractor::IsolationError,
-              "this #{Sharing.class_of(job)} cannot run on another Ractor: #{e.message.chomp('.')}. " \
+              "this #{Native.class_name(job)} cannot run on another Ractor: #{e.message.chomp('.')}. " \
               "#{WAY_OUT}#{OLDER_RUBY unless Ractor.respond_to?(:shareable_proc)}"
       end
 
       def refuse_foreign(job)
         raise Ractor::IsolationError,
-              "this #{Sharing.class_of(job)} is not shareable, and the pool's workers are in another Ractor; " \
+              "this #{Native.class_name(job)} is not shareable, and the pool's workers are in another Ractor; " \
               "submit Ractor.make_shareable(job), or a module that responds to call"
       end
 
@@ -53,10 +47,23 @@ module SyncPrimitives
 
       # It checks the block's self here because, for a block made from a Method, older Rubies do not.
       def isolate_block(block)
-        return Ractor.make_shareable(block.dup) if symbol?(block) || Ractor.shareable?(block.binding.receiver)
+        return Ractor.make_shareable(block.dup) if symbol?(block)
+
+        check_match_data(block) unless Ractor.respond_to?(:shareable_proc)
+        return Ractor.make_shareable(block.dup) if Ractor.shareable?(block.binding.receiver)
         return Ractor.shareable_proc(&block) if Ractor.respond_to?(:shareable_proc)
 
         raise Ractor::IsolationError, "its self is not shareable"
+      end
+
+      # Before 4.0, once a method has set $~ or $_, every isolated copy of its blocks shares them with it.
+      def check_match_data(block)
+        return unless block.binding.eval("$~ || $_", __FILE__, __LINE__)
+
+        code = RubyVM::InstructionSequence.of(block).to_a.flatten
+        return if code.none?(Regexp) && !code.intersect?(%i[getspecial toregexp $~ $_])
+
+        raise Ractor::IsolationError, "it would share $~ and $_ with the method that it is written in"
       end
     end
   end

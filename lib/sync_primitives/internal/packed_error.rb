@@ -38,9 +38,8 @@ module SyncPrimitives
     end
 
     def rebuild
-      error = @class.allocate
       message = @message
-      Exception.instance_method(:initialize).bind_call(error, message)
+      error = @class.allocate.exception(message)
       # A class that builds its message from instance variables no longer has them.
       error.define_singleton_method(:message) { message } unless text_of(error) == message
       error.set_backtrace(@backtrace.dup)

@@ -28,7 +28,7 @@ module SyncPrimitives
         raise error unless refusal?(error)
 
         raise Ractor::IsolationError,
-              "this #{class_of(value)} cannot be made shareable, so it cannot pass between Ractors " \
+              "this #{Native.class_name(value)} cannot be made shareable, so it cannot pass between Ractors " \
               "(#{error.message}); use a value that Ractor.make_shareable accepts, or keep it in one Ractor"
       end
 
@@ -39,8 +39,6 @@ module SyncPrimitives
         else error.instance_of?(RuntimeError) && error.message == "not supported yet"
         end
       end
-
-      def class_of(value) = Kernel.instance_method(:class).bind_call(value)
 
       private
 

@@ -56,7 +56,7 @@ impl Condition {
             if result.is_err() && chosen {
                 self.signal();
             }
-            if !matches!(result, Ok(None)) || deadline.has_passed() {
+            if !matches!(result, Ok(None)) || sleeper.has_passed(deadline) {
                 return result;
             }
             match self.0.wait(Notified { seen }, deadline, sleeper)? {

@@ -16,7 +16,7 @@ pub trait Wait {
     type Output;
 
     /// Whether a signal to this waiter is one that another waiter does not get. Such a waiter
-    /// withdraws while it handles an interrupt, because a signal handler can run for long, and can
+    /// withdraws while it may run a signal handler, because a handler can run for long, and can
     /// itself wait for the very item or permit that the waiter under it would be given.
     const EXCLUSIVE: bool = false;
 
@@ -114,7 +114,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             sleeper.handle_interrupts()?;
         }
         loop {
-            let expired = deadline.has_passed();
+            let expired = sleeper.has_passed(deadline);
             let output = self.outcome().or_else(|| self.poll(expired));
             if output.is_some() || expired {
                 return Ok(output);
@@ -179,7 +179,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             })?;
         }
         if sleeper.is_interrupted() {
-            if W::EXCLUSIVE {
+            if W::EXCLUSIVE && sleeper.runs_handlers() {
                 self.withdraw(true);
             }
             sleeper.handle_interrupts()?;

@@ -9,12 +9,22 @@ pub trait Sleeper {
     /// An interrupt that ends the wait.
     type Error;
 
+    /// The clock. A model supplies its own.
+    fn has_passed(&self, deadline: Deadline) -> bool {
+        deadline.has_passed()
+    }
+
     /// Sleeps until the waker given to [`Sleep::arm`] is called, the deadline passes or an
     /// interrupt is pending. Returning early is allowed.
     fn sleep(&mut self, sleep: &Sleep<'_>) -> Result<(), Self::Error>;
 
     /// Whether an interrupt has arrived since the last `handle_interrupts`.
     fn is_interrupted(&self) -> bool;
+
+    /// Whether its interrupts include signal handlers.
+    fn runs_handlers(&self) -> bool {
+        true
+    }
 
     /// Delivers pending interrupts. It may run any code, even another wait on the same object.
     fn handle_interrupts(&mut self) -> Result<(), Self::Error>;

@@ -44,10 +44,12 @@ impl Holder for Queue {
 
     /// Saves the reader a request for each item.
     fn share_the_rest(&self, ruby: &Ruby) -> Result<()> {
-        let items = ruby.ary_new();
+        // The items in hand are not marked, so the Array must not grow, which could collect them.
+        let room = self.core.size();
+        let items = ruby.ary_new_capa(room);
         let mut result = Ok(());
         self.core.each(|item| {
-            if result.is_ok() && !item.is_known_shareable(ruby) {
+            if result.is_ok() && items.len() < room && !item.is_known_shareable(ruby) {
                 result = items.push(item.get(ruby));
             }
         });
@@ -101,6 +103,11 @@ fn push(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     }
 }
 
+/// For `initialize`, which must not call a subclass's `push`.
+fn push_item(ruby: &Ruby, this: This, item: Value) -> Result<Option<Value>> {
+    push(ruby, this, &[item])
+}
+
 #[inline]
 fn pop(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     let (args, timeout) = args::split_timeout(ruby, args)?;
@@ -150,5 +157,6 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
     class.define_method("num_waiting", method!(|this: This| this.core.waiting(), 0))?;
     class.define_method("max", method!(|this: This| this.core.max(), 0))?;
     classes.native.define_singleton_method("initialize_queue", function!(initialize, 2))?;
+    classes.native.define_singleton_method("push", function!(push_item, 2))?;
     classes.native.define_singleton_method("set_max", function!(set_max, 2))
 }

@@ -24,6 +24,11 @@ pub trait Holder: Native {
     }
 }
 
+/// It calls no method of `value`, which may be a BasicObject or another Ractor's.
+pub fn class_name(value: Value) -> String {
+    value.class().inspect()
+}
+
 pub struct Custody {
     home: Held,
     /// Set once another Ractor has needed a value of the home's. Only the home uses it.
@@ -56,7 +61,11 @@ impl Custody {
 
     fn admit_unshareable(&self, ruby: &Ruby, value: Value) -> Result<()> {
         if self.is_at_home(ruby) && !self.shared.load(Relaxed) {
-            return Home::at(ruby, self.home)?.expect_requests(ruby);
+            // Elsewhere an agent starts at once, which a frozen value is not worth.
+            if Home::current_is_main(ruby) || !vm::ractor::is_shareable(ruby, value)? {
+                Home::at(ruby, self.home)?.expect_requests(ruby)?;
+            }
+            return Ok(());
         }
         vm::ractor::make_shareable(value).or_else(|error| {
             let _: Value = names().sharing.call(ruby, "refuse", (value, rescue(error)?))?;
@@ -78,7 +87,7 @@ impl Custody {
         let message = format!(
             "an unshareable {} cannot leave the Ractor that stored it, which has ended; \
              store Ractor.make_shareable(value) instead",
-            value.class().inspect()
+            class_name(value)
         );
         names().isolation.error(ruby, message)
     }

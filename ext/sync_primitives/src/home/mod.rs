@@ -17,11 +17,13 @@ use magnus::{RModule, Ruby, Value, function};
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::queue::Queue;
 
+use crate::background::Exit;
 use crate::park::Lookout;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, vm};
 pub use action::Action;
+use custody::class_name;
 pub use custody::{Custody, Holder};
 pub use request::{Task, unpack};
 
@@ -35,6 +37,7 @@ pub struct Home {
     /// Whether it has ever held something that another Ractor could ask for.
     expects_requests: AtomicBool,
     staff: Lock<Staff>,
+    pub exit: Exit,
 }
 
 #[derive(Default)]
@@ -67,6 +70,7 @@ pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
     let main = Home::current(ruby)?;
     MAIN.get_or_init(|| main.held());
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
+    native.define_singleton_method("class_name", function!(class_name, 1))?;
     native.define_singleton_method("opaque?", function!(vm::value::is_opaque, 1))
 }
 
@@ -91,6 +95,10 @@ impl Home {
     #[inline]
     pub fn is_current(ruby: &Ruby, home: Held) -> bool {
         Held::new(vm::ractor::local(ruby)) == home
+    }
+
+    pub fn current_is_main(ruby: &Ruby) -> bool {
+        MAIN.get().is_some_and(|main| Self::is_current(ruby, *main))
     }
 
     #[inline]
@@ -120,6 +128,7 @@ impl Home {
             inbox: Queue::new(None),
             expects_requests: AtomicBool::new(false),
             staff: Lock::new(Staff::default()),
+            exit: Exit::default(),
         };
         let home = Obj::hidden(ruby, home)?;
         vm::ractor::set_local(home.as_value())?;
@@ -128,15 +137,12 @@ impl Home {
 }
 
 impl Obj<Home> {
-    pub fn is_main(&self) -> bool {
-        MAIN.get() == Some(&self.held())
-    }
-
     /// The current Ractor calls this on its own home, before it stores anything unshareable.
     #[inline]
     pub fn expect_requests(&self, ruby: &Ruby) -> Result<()> {
         if !self.expects_requests.load(Relaxed) {
-            if !self.is_main() || self.staff.with(|staff| staff.first_thread.is_some()) {
+            if !Home::current_is_main(ruby) || self.staff.with(|staff| staff.first_thread.is_some())
+            {
                 self.ensure_agent(ruby)?;
             }
             self.expects_requests.store(true, Relaxed);

@@ -7,26 +7,20 @@
 //! | Any other thread | Without the GVL, in [`native`]. |
 
 mod door;
+mod kind;
 mod lookout;
 mod native;
-
-use std::sync::LazyLock;
 
 use magnus::{Error, Ruby};
 use sync_core::wait::{Sleep, Sleeper};
 
 use crate::home::Home;
-use crate::vm::value::Held;
 use crate::{Result, vm};
+pub use kind::{ThreadKind, main_ractor_is_mn};
 pub use lookout::Lookout;
 
-/// Whether the main Ractor's threads, other than its first, are M:N as well.
-static MAIN_RACTOR_IS_MN: LazyLock<bool> = LazyLock::new(|| {
-    std::env::var_os("RUBY_MN_THREADS").is_some_and(|setting| !setting.is_empty() && setting != "0")
-});
-
 pub fn init() {
-    LazyLock::force(&MAIN_RACTOR_IS_MN);
+    kind::init();
     native::init();
 }
 
@@ -38,27 +32,26 @@ impl Sleeper for Caller<'_> {
 
     fn sleep(&mut self, sleep: &Sleep<'_>) -> Result<()> {
         let ruby = self.0;
-        let home = Home::current(ruby)?;
-        let first_thread =
-            home.is_main() && Held::new(ruby.thread_current()) == Held::new(ruby.thread_main());
-        let shares_native_thread =
-            cfg!(ruby_gte_3_3) && !first_thread && (!home.is_main() || *MAIN_RACTOR_IS_MN);
-
+        let kind = ThreadKind::current(ruby);
         let lookout = match vm::thread::scheduler(ruby) {
             Some(scheduler) => Some(Lookout::of_scheduler(ruby, scheduler)?),
-            None if shares_native_thread && sleep.spin() => return Ok(()),
-            None if shares_native_thread => Some(home.lookout(ruby)?),
+            None if kind == ThreadKind::Shared && sleep.spin() => return Ok(()),
+            None if kind == ThreadKind::Shared => Some(Home::current(ruby)?.lookout(ruby)?),
             None => None,
         };
         match lookout {
             // A signal handler or finalizer that runs on top of the leader cannot rely on it.
             Some(lookout) if !lookout.is_led_by_caller(ruby) => lookout.sleep(ruby, sleep),
-            _ => native::sleep(ruby, sleep, first_thread),
+            _ => native::sleep(ruby, sleep, kind == ThreadKind::First),
         }
     }
 
     fn is_interrupted(&self) -> bool {
         vm::thread::is_interrupted(self.0)
+    }
+
+    fn runs_handlers(&self) -> bool {
+        ThreadKind::current(self.0) == ThreadKind::First
     }
 
     fn handle_interrupts(&mut self) -> Result<()> {

@@ -131,8 +131,9 @@ impl<J: Copy, W: Copy> Pool<J, W> {
     }
 
     /// Refuses new jobs and starts no more. The caller must empty the queue with `drop_job`.
-    pub fn kill(&self) {
-        self.advance(Phase::Killed);
+    /// True for the first call.
+    pub fn kill(&self) -> bool {
+        self.advance(Phase::Killed)
     }
 
     /// Removes the first queued job of a killed pool.
@@ -184,12 +185,14 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         self.0.read(State::heap_bytes)
     }
 
-    fn advance(&self, phase: Phase) {
+    fn advance(&self, phase: Phase) -> bool {
         self.0.update(|state, wakeups| {
+            let advanced = state.phase < phase;
             state.phase = state.phase.max(phase);
             state.idle_workers.signal_all(Signal::Retry, wakeups);
             state.submitters.signal_all(Signal::Retry, wakeups);
             state.announce(wakeups);
-        });
+            advanced
+        })
     }
 }

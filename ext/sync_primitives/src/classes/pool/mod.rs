@@ -4,6 +4,8 @@
 mod staffing;
 mod worker;
 
+use std::sync::atomic::AtomicBool;
+
 use magnus::prelude::*;
 use magnus::{Ruby, Value, function, method};
 use sync_core::primitives::pool::{self, Milestone, Submitted};
@@ -30,6 +32,8 @@ pub struct Pool {
     name: Held,
     home: Held,
     on_error: Option<Box<Action>>,
+    /// Set while the thread that runs signal handlers is starting a worker's Ractor.
+    first_thread_is_hiring: AtomicBool,
 }
 
 #[derive(Clone, Copy)]
@@ -87,10 +91,7 @@ impl This {
     /// `job`, or an isolated copy of it, fit for this pool's workers to call.
     #[inline]
     fn admit(&self, ruby: &Ruby, job: Value) -> Result<Value> {
-        let callable = magnus::block::Proc::from_value(job).is_some();
-        if !callable {
-            let _: Value = names().jobs.call(ruby, "check", (job,))?;
-        }
+        args::callable(ruby, "job", job)?;
         if self.calls_in_place(ruby) || vm::ractor::is_shareable(ruby, job)? {
             return Ok(job);
         }
@@ -129,6 +130,7 @@ impl This {
     }
 
     fn wait_for(&self, ruby: &Ruby, milestone: Milestone, deadline: Deadline) -> Result<bool> {
+        self.forget_interrupted_hire(ruby);
         if self.core.counts().queued > 0 {
             // Replacing a worker can fail. Without this, nobody might be left to finish the queue.
             self.staff(ruby)?;
@@ -137,7 +139,7 @@ impl This {
     }
 }
 
-/// `options` are the size, name, `on_error` and `max_queue`. Ruby has checked the middle two.
+/// `options` are the size, name, `on_error` and `max_queue`. Ruby has checked the name.
 fn initialize(
     ruby: &Ruby,
     empty: Value,
@@ -150,6 +152,7 @@ fn initialize(
         return Err(args::argument_error(ruby, format!("size must be at most {MAX_SIZE}")));
     }
     let max_queue = max_queue.map(|max| args::positive(ruby, "max_queue", max)).transpose()?;
+    on_error.map(|on_error| args::callable(ruby, "on_error", on_error)).transpose()?;
     let home = Home::current(ruby)?;
     if !on_ractors {
         home.expect_requests(ruby)?;
@@ -160,6 +163,7 @@ fn initialize(
         name: Held::new(name),
         home: home.held(),
         on_error: Action::new(ruby, on_error)?,
+        first_thread_is_hiring: AtomicBool::new(false),
     };
     let this = Obj::initialize(empty, pool)?;
     on_error.into_iter().chain([name]).for_each(vm::value::keep_alive);

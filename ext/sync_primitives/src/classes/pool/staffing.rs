@@ -1,14 +1,17 @@
 //! Starting and killing a pool's workers, from any Ractor.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use magnus::prelude::*;
 use magnus::{Ruby, Thread, Value};
 use sync_core::primitives::pool::Milestone;
 use sync_core::wait::Deadline;
 
 use super::{This, worker};
+use crate::background::EXITS_CAN_HANG;
 use crate::home::{Home, Task};
 use crate::names::names;
-use crate::park::Caller;
+use crate::park::{Caller, ThreadKind};
 use crate::vm::value::Held;
 use crate::{Result, vm};
 
@@ -20,6 +23,7 @@ impl This {
     /// Brings the pool to full size, as after a fork, and waits until the new workers are running.
     #[cold]
     pub(super) fn staff(&self, ruby: &Ruby) -> Result<()> {
+        self.forget_interrupted_hire(ruby);
         if !self.core.is_understaffed() {
             return Ok(());
         }
@@ -38,13 +42,43 @@ impl This {
     pub(super) fn hire(&self, ruby: &Ruby) -> Result<()> {
         while self.core.hire() {
             let started = if self.on_ractors {
-                names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),)).map(drop)
+                self.start_ractor(ruby)
             } else {
                 vm::thread::spawn(ruby, self.as_value(), worker::run)
             };
             started.inspect_err(|_| self.core.unhire())?;
         }
         Ok(())
+    }
+
+    fn start_ractor(&self, ruby: &Ruby) -> Result<()> {
+        let note = |hiring| {
+            if ThreadKind::current(ruby) == ThreadKind::First {
+                self.first_thread_is_hiring.store(hiring, Relaxed);
+            }
+        };
+        note(true);
+        let started = names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),));
+        note(false);
+        started.map(drop)
+    }
+
+    /// A signal handler must not wait for a worker that the code under it has yet to start. If that
+    /// worker turns out to be one too many, it finds no seat and ends.
+    pub(super) fn forget_interrupted_hire(&self, ruby: &Ruby) {
+        if ThreadKind::current(ruby) == ThreadKind::First
+            && self.first_thread_is_hiring.swap(false, Relaxed)
+        {
+            self.core.unhire();
+        }
+    }
+
+    /// Whether `kill` reaches into the workers' Ractors itself. `Thread#kill` appends one Integer
+    /// to the thread's list of interrupts with no lock, so asking an agent there is cleaner. But
+    /// where exits can hang, an agent in every worker would risk that at every shutdown. Only the
+    /// first `kill` gets this far, so the list has one foreign writer, once.
+    pub(super) fn kills_directly(&self) -> bool {
+        self.on_ractors && EXITS_CAN_HANG
     }
 
     /// Ends the pool and drops its queue. Returns how many jobs that stopped from running.
@@ -55,6 +89,9 @@ impl This {
 }
 
 pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
+    if !this.core.kill() {
+        return Ok(0);
+    }
     let dropped = this.abandon(ruby);
     let caller = ruby.thread_current();
     let mut inside = false;
@@ -64,7 +101,7 @@ pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
         let (thread, nil) = (occupant.worker.thread.get(ruby), ruby.qnil().as_value());
         if occupant.worker.thread == Held::new(caller) {
             inside = true;
-        } else if Home::is_current(ruby, occupant.worker.home) {
+        } else if Home::is_current(ruby, occupant.worker.home) || this.kills_directly() {
             (KILL.run)(ruby, thread, nil)?;
         } else {
             Home::at(ruby, occupant.worker.home)?.send(ruby, KILL, thread, nil)?;

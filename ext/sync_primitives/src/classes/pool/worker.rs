@@ -69,8 +69,9 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
 impl This {
     fn work(&self, ruby: &Ruby, standing: &Cell<Standing>) -> Result<()> {
         let (thread, home) = (ruby.thread_current(), Home::current(ruby)?);
-        // `kill` reaches a worker through its home.
-        home.expect_requests(ruby)?;
+        if !self.kills_directly() {
+            home.expect_requests(ruby)?;
+        }
         let seat = self.core.sit(Worker { thread: Held::new(thread), home: home.held() });
         standing.set(seat.map_or(Standing::Gone, Standing::Seated));
         let Some(seat) = seat else { return Ok(()) };

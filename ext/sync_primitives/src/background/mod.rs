@@ -1,11 +1,15 @@
 //! The life of the library's own threads: pool workers and home agents.
 
+mod exit;
+
 use magnus::prelude::*;
-use magnus::{Ruby, Value};
+use magnus::{Error, Ruby, Value};
 
 use crate::Result;
+use crate::home::Home;
 use crate::names::{names, rescue};
 use crate::vm::call::{as_ensure, with_block};
+pub use exit::{EXITS_CAN_HANG, Exit};
 
 /// How a thread's work was cut short.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,31 +31,43 @@ pub fn live(
     let mut finished = false;
     let result = handling_interrupts(ruby, "immediate", || {
         if !ractor_is_ending(ruby)? {
-            names().background.call::<Value>(ruby, "start_afresh", ())?;
+            // A frozen or enclosed ThreadGroup refuses, and would refuse a replacement too.
+            names()
+                .background
+                .call::<Value>(ruby, "start_afresh", ())
+                .map(drop)
+                .or_else(discard)?;
             work()?;
             finished = true;
         }
         Ok(())
     });
-    if finished && result.is_ok() {
-        return Ok(());
-    }
+    let cut_short = !finished || result.is_err();
 
-    let mut ending = false;
+    let mut wake_main = false;
     let cleaned = as_ensure(ruby, || {
         handling_interrupts(ruby, "never", || {
-            ending = ractor_is_ending(ruby)?;
-            aftermath(if ending { Cause::RactorEnding } else { Cause::Killed })
+            let ending = cut_short && ractor_is_ending(ruby)?;
+            let cause = if ending { Cause::RactorEnding } else { Cause::Killed };
+            let cleaned = if cut_short { aftermath(cause) } else { Ok(()) };
+            if Exit::is_hazardous(ruby)? {
+                Home::current(ruby)?.exit.await_turn(ruby)?;
+            } else {
+                wake_main = ending;
+            }
+            cleaned
         })
     });
-    if ending {
+    if wake_main {
         // A Ractor other than the main one looks only once a second whether its threads have gone.
         ruby.thread_main().wakeup_alive();
     }
     // An exception has no one to go to, but a kill must finish its jump.
-    cleaned
-        .or_else(|error| rescue(error).map(drop))
-        .and(result.or_else(|error| rescue(error).map(drop)))
+    cleaned.or_else(discard).and(result.or_else(discard))
+}
+
+fn discard(error: Error) -> Result<()> {
+    rescue(error).map(drop)
 }
 
 fn ractor_is_ending(ruby: &Ruby) -> Result<bool> {

@@ -1,0 +1,11 @@
+//! Loom models of the real state machines and the real wait function: `rake test:loom`.
+//!
+//! A lost wake-up shows as a deadlock, and a missing memory ordering as a race on a `Payload`.
+#![cfg(loom)]
+
+mod barrier;
+mod flags;
+mod pool;
+mod queue;
+mod semaphore;
+mod support;

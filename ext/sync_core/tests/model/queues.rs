@@ -1,0 +1,99 @@
+//! The machines that hold items.
+
+use std::collections::VecDeque;
+
+use sync_core::primitives::pool::{Counts, Milestone, Pool, Submitted};
+use sync_core::primitives::queue::{Popped, Pushed, Queue};
+use sync_core::wait::Deadline::Now;
+
+use crate::support::{Awake, check};
+
+#[test]
+fn queue() {
+    check(10, |steps| {
+        let queue = Queue::new(None);
+        let (mut items, mut max, mut closed) = (VecDeque::new(), u64::MAX, false);
+        for (item, (operation, n)) in steps.into_iter().enumerate() {
+            match operation {
+                0 if n == 1 => {
+                    queue.close();
+                    closed = true;
+                }
+                0 => {
+                    queue.clear();
+                    items.clear();
+                }
+                1 => {
+                    queue.set_max(n);
+                    max = n;
+                }
+                2..=4 => {
+                    let expected = match items.front() {
+                        Some(&first) if n == 1 => Some(Popped::Declined(first)),
+                        Some(_) => items.pop_front().map(Popped::Item),
+                        None => closed.then_some(Popped::Closed),
+                    };
+                    assert_eq!(queue.pop(|_| n != 1, Now, &mut Awake), Ok(expected));
+                }
+                _ => {
+                    let fits = !closed && (items.len() as u64) < max;
+                    let expected =
+                        if closed { Some(Pushed::Closed) } else { fits.then_some(Pushed::Done) };
+                    assert_eq!(queue.push(item, Now, &mut Awake), Ok(expected));
+                    items.extend(fits.then_some(item));
+                }
+            }
+            let mut seen = VecDeque::new();
+            queue.each(|item| seen.push_back(item));
+            assert_eq!((&seen, queue.size(), queue.is_closed()), (&items, items.len(), closed));
+        }
+    });
+}
+
+#[test]
+fn pool() {
+    check(12, |steps| {
+        let pool = Pool::new(2, Some(3));
+        let (mut queue, mut workers, mut closed) = (VecDeque::new(), Vec::new(), false);
+        for (job, (operation, n)) in steps.into_iter().enumerate() {
+            let has_work = !closed || !queue.is_empty();
+            let chosen = n as usize % workers.len().max(1);
+            match operation {
+                0 if n == 1 => {
+                    pool.close();
+                    closed = true;
+                }
+                0..=3 => {
+                    assert_eq!(pool.hire(), has_work && workers.len() < 2);
+                    workers.extend(pool.sit(()).map(|seat| (seat, None)));
+                }
+                4 if !workers.is_empty() => {
+                    let (seat, job) = workers.remove(chosen);
+                    assert_eq!(pool.leave(seat), job);
+                }
+                5..=7 if !workers.is_empty() && (closed || !queue.is_empty()) => {
+                    let (seat, job) = &mut workers[chosen];
+                    *job = queue.pop_front();
+                    assert_eq!(pool.next_job(*seat, &mut Awake), Ok(*job));
+                }
+                _ => {
+                    let expected = match () {
+                        () if closed => Some(Submitted::Closed),
+                        () if workers.len() < 2 => Some(Submitted::Understaffed),
+                        () => (queue.len() < 3).then_some(Submitted::Accepted),
+                    };
+                    assert_eq!(pool.submit(job, Now, &mut Awake), Ok(expected));
+                    queue.extend((expected == Some(Submitted::Accepted)).then_some(job));
+                }
+            }
+            let running = workers.iter().filter(|(_, job)| job.is_some()).count();
+            assert_eq!(
+                pool.counts(),
+                Counts { workers: workers.len(), queued: queue.len(), running, closed }
+            );
+            let reached = |goal| pool.wait_for(goal, Now, &mut Awake) == Ok(Some(()));
+            assert_eq!(reached(Milestone::Idle), running + queue.len() == 0);
+            assert_eq!(reached(Milestone::Ended), workers.len() + queue.len() == 0);
+        }
+    });
+}

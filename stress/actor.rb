@@ -1,0 +1,102 @@
+# frozen_string_literal: true
+
+require_relative "world"
+
+# Does random things to the world. Each move either happens and is booked, or is interrupted while it
+# blocks. A wait with no timeout is sure to be released, so a lost wake-up hangs the epoch.
+class Actor
+  include SyncPrimitives
+
+  MOVES = %i[swap push pop relay borrow meet invite accept flicker post kill_worker await_job await_signal].freeze
+
+  # Takes its amount off the books, and then perhaps takes its worker down.
+  Job = Struct.new(:world, :amount, :fatal) do
+    def call(*)
+      world.book(:jobs).decrement(amount)
+      fatal ? Thread.exit : [amount]
+    end
+  end
+
+  # Releases a waiter on each kind of object.
+  module Release
+    def self.call(latch, event, atom, condition)
+      latch.count_down
+      event.set
+      atom.value = :set
+      condition.signal
+    end
+  end
+
+  def initialize(world, seed)
+    @world = world
+    @random = Random.new(seed)
+  end
+
+  def move = send(MOVES.sample(random: @random))
+
+  private
+
+  attr_reader :world
+
+  def timeout = [0, 0.0001, 0.001, 0.004].sample(random: @random)
+  def amount = @random.rand(1..1_000_000)
+  def pool = world.pools.sample(random: @random)
+  def job(fatal: false) = Job.new(world, amount, fatal).freeze
+
+  def swap = world.atom.swap { |(count)| [count + 1] } && world.book(:swaps).increment
+
+  def push = amount.then { |value| world.book(:queued).increment(value) if world.queue.push([value], timeout:) }
+
+  def pop = world.queue.pop(timeout:)&.then { |(value)| world.book(:queued).decrement(value) }
+
+  def relay = world.relay.push(:baton).pop
+
+  def borrow
+    world.semaphore.acquire(count = @random.rand(1..2), timeout: [timeout, 0.05].sample(random: @random)) do
+      world.check("permits are not overdrawn", world.book(:holders).increment(count) <= World::PERMITS)
+      sleep timeout / 10
+    ensure
+      world.book(:holders).decrement(count)
+    end
+  end
+
+  def meet = world.barrier.wait(timeout * 2) ? world.book(:fulfilled).increment : world.barrier.reset
+
+  def invite
+    barrier = CyclicBarrier.new(2, &(-> {} if @random.rand(2).zero?))
+    world.meetings << [barrier, theirs = Future.new]
+    mine = barrier.await(timeout)
+    world.check("a round has one outcome", theirs.value == mine) if theirs.wait(timeout)
+  end
+
+  def accept
+    barrier, report = world.meetings.pop(timeout:)
+    report&.fulfill(barrier.await(timeout))
+  rescue Ractor::IsolationError
+    nil # The inviting Ractor has ended, with an action that only it could run.
+  end
+
+  def flicker = @random.rand(3).zero? ? world.event.set && world.event.reset : world.event.wait(timeout)
+
+  def post = job.then { |work| world.book(:jobs).increment(work.amount) if pool.post(work, timeout:) }
+
+  def kill_worker
+    world.check("a killed job's future settles", submit(job(fatal: true)).tap(&:wait).state == :cancelled) if amount < 50_000
+  end
+
+  def await_job
+    future = submit(work = job)
+    return world.book(:jobs).decrement(work.amount) if amount < 200_000 && future.cancel
+
+    world.check("a future has its job's result", future.value == [work.amount])
+  end
+
+  def submit(work) = pool.submit(work).tap { world.book(:jobs).increment(work.amount) }
+
+  def await_signal
+    latch, event, atom, condition = objects = [AtomicCountDownLatch.new(1), Event.new, Atom.new, AtomicConditionVariable.new]
+    pool.submit(Release, *objects)
+    [-> { latch.wait }, -> { event.wait }, -> { atom.wait_until(&:itself) }, -> { condition.wait { atom.value } }]
+      .shuffle(random: @random).each(&:call)
+  end
+end

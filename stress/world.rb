@@ -1,0 +1,66 @@
+# frozen_string_literal: true
+
+require "sync_primitives"
+
+# The objects that every actor shares, and the books that must balance when they have finished.
+class World
+  include SyncPrimitives
+
+  PERMITS = 3
+  PARTIES = 3
+
+  attr_reader :atom, :queue, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
+
+  # On 3.3 and 3.4, Ruby itself can freeze a Ractor when one of its M:N threads ends.
+  EXITS_CAN_HANG = RUBY_VERSION.start_with?("3.3", "3.4")
+  MAIN_IS_MN = ENV.key?("RUBY_MN_THREADS")
+
+  def self.threads_may_end?(main: Ractor.current == Ractor.main) = !EXITS_CAN_HANG || (main && !MAIN_IS_MN)
+
+  def initialize(ractors:)
+    @books = %i[swaps queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
+    @atom = Atom.new([0])
+    @queue = BlockingQueue.new(max: 4)
+    @relay, @meetings = Array.new(2) { BlockingQueue.new }
+    @semaphore = Semaphore.new(PERMITS)
+    @barrier = CyclicBarrier.new(PARTIES) { book(:actions).increment }
+    @event = Event.new
+    @stop = AtomicBoolean.new
+    @left = Semaphore.new(0)
+    @pools = [AtomicThreadPool, *(RactorPool if ractors)].map { |kind| kind.new(size: 3, max_queue: 4) }
+    Ractor.make_shareable(self)
+  end
+
+  def book(name) = @books.fetch(name)
+
+  def check(claim, truth)
+    return if truth
+
+    book(:faults).increment
+    $stderr.write("broken invariant: #{claim}\n")
+  end
+
+  # Call it when every actor has ended. True if nothing was ever wrong.
+  def audit
+    check("the pools end", pools.all?(&:shutdown))
+    book(:queued).decrement(queue.pop.first) until queue.empty?
+    balances.each { |claim, truth| check(claim, truth) }
+    book(:faults).value.zero?
+  end
+
+  def waiters = [queue, relay, meetings].sum(&:num_waiting) + [semaphore, barrier, event].sum(&:number_waiting)
+
+  private
+
+  def balances
+    {
+      "every accepted job ran once" => book(:jobs).value.zero?,
+      "every pushed item was popped once" => book(:queued).value.zero?,
+      "no swap was lost" => atom.value == [book(:swaps).value],
+      "every permit came back" => semaphore.available_permits == PERMITS,
+      "no round was fulfilled without its action" => book(:fulfilled).value <= book(:actions).value * PARTIES,
+      "no waiter is left" => waiters.zero?,
+      "something happened" => book(:swaps).value.positive?
+    }
+  end
+end
