@@ -7,11 +7,21 @@ require_relative "troupe"
 
 Warning[:experimental] = false
 
+# Faults of Ruby's own that the mix has to stay clear of. docs/limits.md shows each without the gem.
+FRAGILE_MN_THREADS = RUBY_VERSION.start_with?("3.3", "3.4")
+FRAGILE_FORK = RUBY_VERSION < "4"
+MAIN_IS_MN = RUBY_VERSION >= "3.3" && ENV.key?("RUBY_MN_THREADS")
+
 random = Random.new(Integer(ARGV.fetch(0)))
-ractors = random.rand(4).positive? && World.threads_may_end?
+ractors = random.rand(4).positive? && !(FRAGILE_MN_THREADS && MAIN_IS_MN)
 world = World.new(ractors:)
 
-others = Array.new(ractors ? 3 : 0) { Ractor.new(world, random.rand(2**32)) { |its, seed| Troupe.on_threads(its, seed, 3) && its.left.release && sleep } }
+others = Array.new(ractors ? 3 : 0) do
+  Ractor.new(world, random.rand(2**32)) do |its, seed|
+    FRAGILE_MN_THREADS ? Troupe.act(its, seed) : Troupe.on_threads(its, seed, 3)
+    its.left.release
+  end
+end
 troupes = %i[on_threads on_fibers].map do |kind|
   Thread.new(random.rand(2**32)) { |seed| Troupe.public_send(kind, world, seed, 5) }
 end
@@ -28,10 +38,9 @@ fork_and_check = lambda do
   world.check("a forked child works", Process.wait2(pid).last.success?)
 end
 
-# Before 4.0, Ruby itself can hang the child of a fork that catches another Ractor at work.
 upsets = [-> { Process.kill("USR1", Process.pid) }, -> { GC.start(full_mark: false) }] * 8
 upsets << -> { GC.start } << -> { GC.compact }
-upsets << fork_and_check if !ractors || RUBY_VERSION >= "4"
+upsets << fork_and_check unless ractors && FRAGILE_FORK
 
 troupes << Thread.new(Random.new(random.rand(2**32))) do |own|
   100.times { sleep(own.rand(0.02)) && upsets.sample(random: own).call }
@@ -43,5 +52,4 @@ Troupe.act(world, random.rand(2**32))
 troupes.each(&:join)
 trap("USR1", "IGNORE")
 others.each { world.left.acquire }
-sound = world.audit
-others.empty? || World.threads_may_end?(main: false) ? exit(sound) : exit!(sound)
+MAIN_IS_MN ? exit!(world.audit) : exit(world.audit)

@@ -7,7 +7,9 @@
 require "rbconfig"
 
 HANG_SECONDS = 60
-SETTINGS = [{}, {}, { "RUBY_MAX_CPU" => "1" }, { "RUBY_MN_THREADS" => "1" }].freeze
+# Ruby 3.4 runs no Ractor at all with a limit of 1.
+MAX_CPU = RUBY_VERSION.start_with?("3.4") ? "2" : "1"
+SETTINGS = [{}, {}, { "RUBY_MAX_CPU" => MAX_CPU }, { "RUBY_MN_THREADS" => "1" }].freeze
 
 def now = Process.clock_gettime(Process::CLOCK_MONOTONIC)
 

@@ -43,9 +43,9 @@ module Troupe
 
     private
 
-    # The thread inherits the mask, so it has it from its first instruction.
+    # The thread inherits the mask, so nothing interrupts it before it is ready.
     def start_thread(world, seed)
-      Thread.handle_interrupt(Object => :on_blocking) do
+      Thread.handle_interrupt(Object => :never) do
         done = SyncPrimitives::Event.new
         thread = Thread.new { perform(world, seed, done) }
         thread[:done] = done
@@ -54,15 +54,17 @@ module Troupe
     end
 
     def perform(world, seed, done)
-      act(world, seed += 1)
-      done.set
-      sleep
+      Thread.handle_interrupt(Object => :on_blocking) do
+        act(world, seed += 1)
+        done.set
+        loop { sleep }
+      end
     rescue Poke
       retry
     end
 
     def disturb(threads, index, random)
-      case random.rand(World.threads_may_end? ? 3 : 2)
+      case random.rand(3)
       when 0 then threads[index].wakeup
       when 1 then threads[index].raise(Poke)
       else threads[index] = threads[index].kill.join && yield

@@ -11,12 +11,6 @@ class World
 
   attr_reader :atom, :queue, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
 
-  # On 3.3 and 3.4, Ruby itself can freeze a Ractor when one of its M:N threads ends.
-  EXITS_CAN_HANG = RUBY_VERSION.start_with?("3.3", "3.4")
-  MAIN_IS_MN = ENV.key?("RUBY_MN_THREADS")
-
-  def self.threads_may_end?(main: Ractor.current == Ractor.main) = !EXITS_CAN_HANG || (main && !MAIN_IS_MN)
-
   def initialize(ractors:)
     @books = %i[swaps queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
     @atom = Atom.new([0])

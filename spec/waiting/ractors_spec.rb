@@ -1,7 +1,10 @@
 # frozen_string_literal: true
 
 RSpec.describe "waiting in many Ractors" do
-  [{}, { "RUBY_MAX_CPU" => "1" }, { "RUBY_MN_THREADS" => "1" }].each do |env|
+  # Ruby 3.4 counts the main Ractor against the limit, and with 1 runs no other Ractor at all.
+  one_native_thread = RUBY_VERSION.start_with?("3.4") ? "2" : "1"
+
+  [{}, { "RUBY_MAX_CPU" => one_native_thread }, { "RUBY_MN_THREADS" => "1" }].each do |env|
     context "with #{env.map { _1.join('=') }.first || 'default settings'}" do
       [nil, 100].each do |timeout|
         it "lets 100 Ractors meet at one barrier, with a timeout of #{timeout.inspect}" do
