@@ -23,11 +23,11 @@ module Bench
     def self.call(value, _state = nil) = value
   end
 
-  # About 10 ms of arithmetic, even with YJIT.
+  # About 15 ms of arithmetic.
   module Crunch
     def self.call(seed)
       index = 0
-      seed = ((seed * 31) + index) % 1_000_003 while (index += 1) < 3_000_000
+      seed = ((seed * 31) + index) % 1_000_003 while (index += 1) < 1_000_000
       seed
     end
   end
@@ -87,6 +87,7 @@ module Bench
       count.times { |index| workers[index % 2].first.send(index) }
       Array.new(count) { |index| workers[index % 2].last.call }
     end
-    [->(count) { pool.map(1..count, Echo) }, messages]
+    items = Array(1..100_000)
+    [->(count) { pool.map(items.first(count), Echo) }, messages]
   end
 end

@@ -5,8 +5,18 @@ module Bench
   # The block does the work for a given size, and gives the seconds that count.
   def self.tenfold(work, size, &run)
     ceiling work, "times as long" => 12 do
-      small, large = Array.new(ROUNDS) { [size, size * 10].map { |count| GC.start || run.call(count) } }.transpose
+      small, large = Array.new(ROUNDS) { [size, size * 10].map { |count| in_fork { run.call(count) } } }.transpose
       median(large) / median(small)
+    end
+  end
+
+  # Each sample starts from the same small heap, so that it pays for its own collections.
+  def self.in_fork
+    IO.popen("-") do |child|
+      next Float(child.read) if child
+
+      $stdout.syswrite(yield)
+      exit!(true)
     end
   end
 

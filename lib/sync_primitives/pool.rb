@@ -29,8 +29,8 @@ module SyncPrimitives
     # @raise [TimeoutError] if there was no room in time
     def submit(*args, timeout: nil, **keywords, &block)
       job = block || Jobs.choose(args.shift, nil)
-      job = bind(Native.admit(self, job), args, keywords) unless args.empty? && keywords.empty?
-      Native.submit(self, job, timeout)
+      plain = keywords.empty? && (args.empty? || Native.calls_in_place?(self))
+      Native.submit(self, plain ? args.unshift(job) : [bind(Native.admit(self, job), args, keywords)], timeout)
     end
 
     # @!method size

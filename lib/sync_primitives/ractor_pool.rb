@@ -42,8 +42,8 @@ module SyncPrimitives
       Native.admit(self, job = Jobs.choose(job, block))
       time_left = countdown(timeout)
       futures = []
-      batches(items.to_a, job).each { |batch| futures << Native.submit(self, batch, time_left.call) }
-      futures.flat_map { |future| future.value(timeout: time_left.call) }
+      batches(items.to_a, job).each { |batch| futures << Native.submit(self, [batch], time_left.call) }
+      futures.each_with_object([]) { |future, results| results.concat(future.value(timeout: time_left.call)) }
     ensure
       futures&.each(&:cancel)
     end

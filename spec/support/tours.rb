@@ -139,7 +139,7 @@ module Tours
       guide.call(:swap) { |old| old + 1 }
       guide.call(:compare_and_set, 2, 3)
       guide.call(:exchange, 4)
-      guide.each_of(:value, :swap)
+      guide.call(:value)
     end
 
     def timeouts(guide)

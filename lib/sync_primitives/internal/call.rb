@@ -5,39 +5,51 @@ module SyncPrimitives
   # copied, never frozen.
   # @api private
   class Call
-    # An unshareable argument as bytes, from which the worker makes a copy that it may change.
+    # Unshareable arguments travel as bytes, from which the worker makes copies that it may change.
     Dump = Struct.new(:bytes)
 
     # The job of one batch of RactorPool#map.
     class Batch < Call
-      def call = unpack_all(@args).map { |item| @job.call(item) }
+      # A while loop, because a block would cost as much as a tiny job does.
+      def call
+        job = @job
+        results = unpack(@args).dup
+        count = results.size
+        index = -1
+        results[index] = job.call(results[index]) while (index += 1) < count
+        results
+      end
     end
 
+    # It takes over the Array +args+, but not what is in it.
     def initialize(job, args, keywords = {})
       @job = job
+      @dumped = false
       @args = pack_all(args)
       @keywords = keywords.empty? ? nil : pack_all(keywords.flatten)
       Ractor.make_shareable(self)
     end
 
     def call
-      return @job.call(*unpack_all(@args)) unless @keywords
+      return @job.call(*unpack(@args)) unless @keywords
 
-      @job.call(*unpack_all(@args), **unpack_all(@keywords).each_slice(2).to_h)
+      @job.call(*unpack(@args), **unpack(@keywords).each_slice(2).to_h)
     end
 
     private
 
     # Usually all are shareable, and one native pass finds that out.
     def pack_all(values)
-      values = values.dup.freeze
-      Ractor.shareable?(values) ? values : values.map { |value| pack(value) }
+      return values if Ractor.shareable?(values.freeze)
+
+      @dumped = true
+      values.map { |value| pack(value) }
     end
 
-    def unpack_all(values)
-      return values if values.none?(Dump)
+    def unpack(values)
+      return values unless @dumped
 
-      values.map { |value| Dump === value ? Marshal.load(value.bytes) : value } # rubocop:disable Style/CaseEquality, Security/MarshalLoad
+      values.map { |value| Dump === value ? Marshal.load(value.bytes) : value }
     end
 
     def pack(value)

@@ -6,18 +6,18 @@
 
 use std::cell::UnsafeCell;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::Duration;
 
 use crossbeam_utils::{Backoff, CachePadded};
-use parking_lot::{Mutex, MutexGuard};
 
 use super::AfterFork;
 
 const STRIPE_BITS: u32 = 8;
 
-static STRIPES: [CachePadded<Mutex<()>>; 1 << STRIPE_BITS] =
-    [const { CachePadded::new(Mutex::new(())) }; 1 << STRIPE_BITS];
+static STRIPES: [Stripe; 1 << STRIPE_BITS] =
+    [const { Stripe(CachePadded::new(AtomicBool::new(false))) }; 1 << STRIPE_BITS];
 
 /// Written only in a new child, which has one thread.
 static GENERATION: AtomicU32 = AtomicU32::new(0);
@@ -45,10 +45,10 @@ impl<T: AfterFork> Lock<T> {
 
     /// Runs `section` under the lock. A section is a leaf: it is short, it never blocks, and it
     /// takes no other `Lock`, which might share this one's mutex.
-    #[inline]
+    #[inline(always)]
     pub fn with<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
         let hash = (std::ptr::from_ref(self).addr() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let _guard = acquire(&STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize]);
+        let _guard = STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize].lock();
         // SAFETY: `self` cannot move while it is borrowed, so all who borrow it take this mutex.
         let data = unsafe { &mut *self.data.get() };
         if self.used_in.load(Relaxed) != generation() {
@@ -64,26 +64,49 @@ impl<T: AfterFork> Lock<T> {
     }
 }
 
-#[inline]
-fn acquire(stripe: &Mutex<()>) -> MutexGuard<'_, ()> {
-    stripe.try_lock().unwrap_or_else(|| acquire_contended(stripe))
+/// A mutex whose waiters back off and never enter a queue. A queue of parked threads, such as
+/// parking_lot's, is what a fork leaves locked or full of threads that are gone. With no one to
+/// wake, unlocking is a plain store.
+struct Stripe(CachePadded<AtomicBool>);
+
+struct Guard<'a>(&'a Stripe);
+
+impl Stripe {
+    #[inline(always)]
+    fn lock(&self) -> Guard<'_> {
+        if !self.try_lock() {
+            self.lock_contended();
+        }
+        Guard(self)
+    }
+
+    #[inline(always)]
+    fn try_lock(&self) -> bool {
+        self.0.compare_exchange(false, true, Acquire, Relaxed).is_ok()
+    }
+
+    #[cold]
+    fn lock_contended(&self) {
+        let backoff = Backoff::new();
+        loop {
+            if backoff.is_completed() {
+                // The holder is descheduled, or is forking.
+                std::thread::sleep(Duration::from_micros(20));
+            } else {
+                super::stand_back();
+                backoff.snooze();
+            }
+            if self.try_lock() {
+                return;
+            }
+        }
+    }
 }
 
-/// Backs off instead of calling `lock`. That would enter parking_lot's global table of parked
-/// threads, which a fork can leave locked, or ready to hand the mutex to a thread that is gone.
-#[cold]
-fn acquire_contended(stripe: &Mutex<()>) -> MutexGuard<'_, ()> {
-    let backoff = Backoff::new();
-    loop {
-        if backoff.is_completed() {
-            // The holder is descheduled, or is forking.
-            std::thread::sleep(Duration::from_micros(20));
-        } else {
-            backoff.snooze();
-        }
-        if let Some(guard) = stripe.try_lock() {
-            return guard;
-        }
+impl Drop for Guard<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.0.store(false, Release);
     }
 }
 
@@ -91,14 +114,13 @@ fn acquire_contended(stripe: &Mutex<()>) -> MutexGuard<'_, ()> {
 pub fn survive_forks() {
     extern "C" fn before() {
         for stripe in &STRIPES {
-            std::mem::forget(acquire(stripe));
+            std::mem::forget(stripe.lock());
         }
     }
 
     extern "C" fn in_parent() {
         for stripe in &STRIPES {
-            // SAFETY: this thread locked every stripe in `before` and forgot the guards.
-            unsafe { stripe.force_unlock() }
+            drop(Guard(stripe));
         }
     }
 

@@ -16,3 +16,12 @@ pub trait AfterFork {
     /// child's first access.
     fn after_fork(&mut self);
 }
+
+/// Pauses for about a microsecond after losing a race. The winner then keeps the cache line for a
+/// run of operations, which is faster for both than passing it back and forth.
+#[cold]
+pub fn stand_back() {
+    for _ in 0..64 {
+        std::hint::spin_loop();
+    }
+}

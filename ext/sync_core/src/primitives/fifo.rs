@@ -25,9 +25,14 @@ impl<T: Copy> Fifo<T> {
     pub(super) fn pop(&mut self) -> Option<T> {
         let item = self.items.pop_front();
         if self.items.capacity() > KEPT && self.items.len() < self.items.capacity() / 8 {
-            self.items.shrink_to(KEPT.max(self.items.len() * 2));
+            self.shrink();
         }
         item
+    }
+
+    #[cold]
+    fn shrink(&mut self) {
+        self.items.shrink_to(KEPT.max(self.items.len() * 2));
     }
 
     pub(super) fn clear(&mut self) {

@@ -58,6 +58,21 @@ impl<T: Copy> Queue<T> {
         self.0.wait(Push(item), deadline, sleeper)
     }
 
+    /// The fast path of `push`. False if nothing was pushed.
+    #[inline(always)]
+    pub fn try_push(&self, item: T) -> bool {
+        self.0.attempt(&mut Push(item)) == Some(Pushed::Done)
+    }
+
+    /// The fast path of `pop`.
+    #[inline(always)]
+    pub fn try_pop(&self, accept: impl Fn(T) -> bool) -> Option<T> {
+        match self.0.attempt(&mut Pop { accept, item: std::marker::PhantomData }) {
+            Some(Popped::Item(item)) => Some(item),
+            _ => None,
+        }
+    }
+
     /// Takes the first item if `accept`, which runs under the lock, allows it.
     #[inline]
     pub fn pop<Z: Sleeper>(
@@ -157,7 +172,7 @@ impl<T: Copy> Wait for Push<T> {
         &mut state.pushers
     }
 
-    #[inline]
+    #[inline(always)]
     fn poll(
         &mut self,
         state: &mut State<T>,
@@ -193,7 +208,7 @@ impl<T: Copy, F: Fn(T) -> bool> Wait for Pop<T, F> {
         &mut state.poppers
     }
 
-    #[inline]
+    #[inline(always)]
     fn poll(
         &mut self,
         state: &mut State<T>,

@@ -88,8 +88,12 @@ struct Entry {
     waker: Option<Waker>,
 }
 
+/// One word until somebody waits, since most objects are never waited on.
 #[derive(Default)]
-pub struct WaitList {
+pub struct WaitList(Option<Box<Line>>);
+
+#[derive(Default)]
+pub(super) struct Line {
     /// The waiters that have no signal, by ticket.
     entries: VecDeque<Entry>,
     issued: u64,
@@ -101,12 +105,14 @@ pub struct WaitList {
 impl WaitList {
     /// How many are waiting, asleep or not.
     pub fn count(&self) -> usize {
-        self.entries.len() + self.away as usize
+        self.0.as_ref().map_or(0, |line| line.entries.len() + line.away as usize)
     }
 
     /// Whether a listed waiter came before `ticket`. Everyone came before `None`.
+    #[inline]
     pub fn has_one_before(&mut self, ticket: Option<Ticket>) -> bool {
-        self.first().is_some_and(|first| ticket.is_none_or(|ticket| first.ticket < ticket))
+        let first = self.occupied().and_then(Line::first);
+        first.is_some_and(|first| ticket.is_none_or(|ticket| first.ticket < ticket))
     }
 
     /// Signals the first waiter, if `wanted` accepts its tag.
@@ -117,9 +123,10 @@ impl WaitList {
         wakeups: &mut Wakeups,
         wanted: impl FnOnce(u64) -> bool,
     ) -> bool {
-        let found = !self.entries.is_empty() && self.first().is_some_and(|first| wanted(first.tag));
+        let Some(line) = self.occupied() else { return false };
+        let found = line.first().is_some_and(|first| wanted(first.tag));
         if found {
-            self.signal_at(0, signal, wakeups);
+            line.signal_at(0, signal, wakeups);
         }
         found
     }
@@ -145,10 +152,11 @@ impl WaitList {
         wakeups: &mut Wakeups,
         wanted: impl Fn(u64) -> bool,
     ) {
+        let Some(line) = self.occupied() else { return };
         let mut index = 0;
-        while let Some(entry) = self.entries.get(index) {
+        while let Some(entry) = line.entries.get(index) {
             if wanted(entry.tag) {
-                self.signal_at(index, signal, wakeups);
+                line.signal_at(index, signal, wakeups);
             } else {
                 index += 1;
             }
@@ -157,41 +165,27 @@ impl WaitList {
 
     /// Empties the list in a forked child. The wakers are leaked, since they are the parent's.
     pub fn forget_all(&mut self) {
-        mem::forget(mem::take(&mut self.entries));
-        self.away = 0;
+        mem::forget(self.0.take());
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<Entry>()
+        self.0
+            .as_ref()
+            .map_or(0, |line| size_of::<Line>() + line.entries.capacity() * size_of::<Entry>())
     }
 
-    /// The first waiter that is not gone.
-    fn first(&mut self) -> Option<&Entry> {
-        while self.entries.front()?.waker.as_ref().is_some_and(|waker| waker.is_gone()) {
-            self.take(0);
-        }
-        self.entries.front()
+    #[inline]
+    fn occupied(&mut self) -> Option<&mut Line> {
+        self.0.as_deref_mut().filter(|line| !line.entries.is_empty())
     }
 
-    fn signal_at(&mut self, index: usize, signal: Signal, wakeups: &mut Wakeups) {
-        if let Some(entry) = self.take(index) {
-            self.away += u32::from(signal == Signal::Retry);
-            entry.mailbox.0.store(signal as u8, Release);
-            wakeups.0.extend(entry.waker);
-        }
-    }
-
-    fn take(&mut self, index: usize) -> Option<Entry> {
-        let entry = self.entries.remove(index);
-        if self.entries.is_empty() && self.entries.capacity() > 32 {
-            self.entries = VecDeque::new();
-        }
-        entry
+    /// For the wait function.
+    pub(super) fn line(&mut self) -> &mut Line {
+        self.0.get_or_insert_default()
     }
 }
 
-/// What the wait function does with a list.
-impl WaitList {
+impl Line {
     pub(super) fn issue_ticket(&mut self) -> Ticket {
         self.issued += 1;
         Ticket(self.issued)
@@ -228,5 +222,31 @@ impl WaitList {
 
     fn find(&self, ticket: Ticket) -> Result<usize, usize> {
         self.entries.binary_search_by_key(&ticket, |entry| entry.ticket)
+    }
+
+    /// The first waiter that is not gone.
+    #[inline(never)]
+    fn first(&mut self) -> Option<&Entry> {
+        while self.entries.front()?.waker.as_ref().is_some_and(|waker| waker.is_gone()) {
+            self.take(0);
+        }
+        self.entries.front()
+    }
+
+    #[inline(never)]
+    fn signal_at(&mut self, index: usize, signal: Signal, wakeups: &mut Wakeups) {
+        if let Some(entry) = self.take(index) {
+            self.away += u32::from(signal == Signal::Retry);
+            entry.mailbox.0.store(signal as u8, Release);
+            wakeups.0.extend(entry.waker);
+        }
+    }
+
+    fn take(&mut self, index: usize) -> Option<Entry> {
+        let entry = self.entries.remove(index);
+        if self.entries.is_empty() && self.entries.capacity() > 32 {
+            self.entries = VecDeque::new();
+        }
+        entry
     }
 }

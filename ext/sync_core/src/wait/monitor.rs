@@ -62,12 +62,18 @@ impl<S: AfterFork> Monitor<S> {
     }
 
     /// Changes the state, then wakes those that `change` signalled.
-    #[inline]
+    #[inline(always)]
     pub fn update<R>(&self, change: impl FnOnce(&mut S, &mut Wakeups) -> R) -> R {
         let mut wakeups = Wakeups::default();
         let result = self.state.with(|state| change(state, &mut wakeups));
         wakeups.deliver();
         result
+    }
+
+    /// Completes an exclusive wait if that takes no waiting.
+    #[inline(always)]
+    pub fn attempt<W: Wait<State = S>>(&self, wait: &mut W) -> Option<W::Output> {
+        self.update(|state, wakeups| wait.poll(state, None, wakeups))
     }
 
     /// Blocks until `wait` completes. Looking at the state and joining the list are one step under
@@ -80,7 +86,7 @@ impl<S: AfterFork> Monitor<S> {
         sleeper: &mut Z,
     ) -> Waited<W::Output, Z> {
         if W::EXCLUSIVE {
-            let output = self.update(|state, wakeups| wait.poll(state, None, wakeups));
+            let output = self.attempt(&mut wait);
             if output.is_some() || matches!(deadline, Deadline::Now) {
                 return Ok(output);
             }
@@ -149,7 +155,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             if expired {
                 self.wait.withdraw(state, None, wakeups);
             } else {
-                let list = W::list(state);
+                let list = W::list(state).line();
                 let ticket = ticket.unwrap_or_else(|| list.issue_ticket());
                 self.take_place(ticket, Some(list.join(ticket, self.wait.tag())));
             }
@@ -174,7 +180,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
                 deadline,
                 spins: &self.monitor.spins,
                 set_waker: &|waker| {
-                    self.monitor.update(|state, _| W::list(state).set_waker(*ticket, waker))
+                    self.monitor.update(|state, _| W::list(state).line().set_waker(*ticket, waker))
                 },
             })?;
         }
@@ -192,7 +198,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             if let Some((ticket, signal)) = self.leave(state) {
                 self.wait.withdraw(state, signal, wakeups);
                 if coming_back {
-                    W::list(state).hold_place();
+                    W::list(state).line().hold_place();
                     self.take_place(ticket, None);
                 }
             }
@@ -205,7 +211,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
 
     fn leave(&mut self, state: &mut W::State) -> Option<(Ticket, Option<Signal>)> {
         let place = self.place.take().filter(|place| place.generation == generation())?;
-        let signal = W::list(state).leave(place.ticket, place.mailbox.as_deref());
+        let signal = W::list(state).line().leave(place.ticket, place.mailbox.as_deref());
         Some((place.ticket, signal))
     }
 }

@@ -40,23 +40,25 @@ impl Holder for Atom {
 }
 
 impl Swap for Atom {
-    #[inline]
+    #[inline(never)]
     fn current(ruby: &Ruby, atom: &Obj<Self>) -> Result<Value> {
-        #[inline(never)]
-        fn claimed(ruby: &Ruby, atom: &Obj<Atom>) -> Result<Value> {
-            loop {
-                let value = atom.slot.load();
-                if atom.claim(ruby, value)? {
-                    return Ok(value.get(ruby));
-                }
+        loop {
+            let value = atom.slot.load();
+            if atom.claim(ruby, value)? {
+                return Ok(value.get(ruby));
             }
         }
+    }
 
-        let value = atom.slot.load();
-        if value.is_known_shareable(ruby) {
-            return Ok(value.get(ruby));
-        }
-        claimed(ruby, atom)
+    #[inline]
+    fn current_quickly(&self, ruby: &Ruby) -> Option<Value> {
+        let value = self.slot.load();
+        self.custody.visibility(ruby)(value).then(|| value.get(ruby))
+    }
+
+    #[inline]
+    fn commit_quickly(&self, old: Value, new: Value) -> Option<bool> {
+        Held::new(new).is_immediate().then(|| self.slot.compare_and_set(old, new))
     }
 
     #[inline]
@@ -79,7 +81,7 @@ fn initialize(ruby: &Ruby, empty: Value, args: &[Value]) -> Result<()> {
 
 #[inline]
 fn value(ruby: &Ruby, atom: Obj<Atom>) -> Result<Value> {
-    Atom::current(ruby, &atom)
+    atom.current_quickly(ruby).map_or_else(|| Atom::current(ruby, &atom), Ok)
 }
 
 fn set_value(ruby: &Ruby, atom: Obj<Atom>, new: Value) -> Result<Value> {

@@ -1,7 +1,7 @@
 //! `SyncPrimitives::Future`.
 
 use magnus::prelude::*;
-use magnus::{Exception, RClass, Ruby, Symbol, Value, method};
+use magnus::{Exception, RArray, RClass, Ruby, Symbol, Value, method};
 use sync_core::primitives::promise::{Outcome, Phase, Promise};
 
 use super::Classes;
@@ -10,7 +10,7 @@ use crate::names::{names, rescue};
 use crate::park::Caller;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
-use crate::{Result, args};
+use crate::{Result, args, vm};
 
 type This = Obj<Future>;
 
@@ -48,9 +48,12 @@ const PACK_ERROR: Task =
     Task::quick(|ruby, _, error| names().packed_error.call(ruby, "new", (error,)));
 
 impl Future {
-    /// A future that `job` is to settle. The pool has checked that its workers may call `job`.
-    pub fn of_job(ruby: &Ruby, job: Value) -> Result<This> {
-        Obj::new(RClass::try_convert(names().future.get(ruby))?, Self::new(ruby, Some(job))?)
+    /// A future that a job is to settle. `call` holds the job and then its arguments.
+    pub fn of_job(ruby: &Ruby, call: RArray) -> Result<This> {
+        Obj::new(
+            RClass::try_convert(names().future.get(ruby))?,
+            Self::new(ruby, Some(call.as_value()))?,
+        )
     }
 
     fn new(ruby: &Ruby, job: Option<Value>) -> Result<Self> {
@@ -76,8 +79,7 @@ impl This {
         let Some(job) = self.promise.start() else {
             return Ok(());
         };
-        job.get(ruby)
-            .funcall(names().call(ruby), ())
+        vm::call::apply(ruby, job.get(ruby))
             .and_then(|result| self.fulfill(ruby, result))
             .or_else(|error| self.reject(ruby, rescue(error)?))
             .map(drop)

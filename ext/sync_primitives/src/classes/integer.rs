@@ -20,6 +20,22 @@ impl Swap for Integer {
     }
 
     #[inline]
+    fn current_quickly(&self, ruby: &Ruby) -> Option<Value> {
+        let value = self.load();
+        let immediate = (isize::MIN as i64 / 2..=isize::MAX as i64 / 2).contains(&value);
+        immediate.then(|| ruby.integer_from_i64(value).as_value())
+    }
+
+    #[inline]
+    fn commit_quickly(&self, old: Value, new: Value) -> Option<bool> {
+        Some(
+            self.compare_and_set(
+                Fixnum::from_value(old)?.to_i64(),
+                Fixnum::from_value(new)?.to_i64(),
+            ),
+        )
+    }
+
     fn commit(ruby: &Ruby, integer: &Obj<Self>, old: Value, new: Value) -> Result<bool> {
         Ok(integer
             .compare_and_set(int64(ruby, "value", old)?, int64(ruby, "the block's value", new)?))

@@ -81,8 +81,20 @@ fn patience(
     Ok((Deadline::Now, true))
 }
 
-#[inline]
+#[inline(always)]
 fn push(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
+    if let [item] = *args {
+        let held = Held::new(item);
+        if held.is_known_shareable(ruby) && this.core.try_push(held) {
+            this.now_holds(item);
+            return Ok(Some(this.as_value()));
+        }
+    }
+    push_in_full(ruby, this, args)
+}
+
+#[inline(never)]
+fn push_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     // A lone argument is the item even if it is a Hash of keywords.
     let (args, timeout) =
         if args.len() == 1 { (args, None) } else { args::split_timeout(ruby, args)? };
@@ -108,15 +120,23 @@ fn push_item(ruby: &Ruby, this: This, item: Value) -> Result<Option<Value>> {
     push(ruby, this, &[item])
 }
 
-#[inline]
+#[inline(always)]
 fn pop(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
+    if args.is_empty() {
+        if let Some(item) = this.core.try_pop(this.custody.visibility(ruby)) {
+            return Ok(Some(item.get(ruby)));
+        }
+    }
+    pop_in_full(ruby, this, args)
+}
+
+#[inline(never)]
+fn pop_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     let (args, timeout) = args::split_timeout(ruby, args)?;
     args::arity(ruby, args, 0, 1)?;
     let (deadline, non_block) = patience(ruby, args.first(), timeout)?;
-    let at_home = this.custody.is_at_home(ruby);
     loop {
-        let may_take = |item: Held| at_home || item.is_known_shareable(ruby);
-        match this.core.pop(may_take, deadline, &mut Caller(ruby))? {
+        match this.core.pop(this.custody.visibility(ruby), deadline, &mut Caller(ruby))? {
             Some(Popped::Item(item)) => return Ok(Some(item.get(ruby))),
             // Either way the item is now flagged as shareable, or is no longer first.
             Some(Popped::Declined(item)) => drop(this.claim(ruby, item)?),

@@ -73,10 +73,17 @@ impl Custody {
         })
     }
 
+    /// A test for the values that the current Ractor may surely be given. It neither allocates nor
+    /// reaches a safe point, so it may run under a lock.
+    #[inline(always)]
+    pub fn visibility(&self, ruby: &Ruby) -> impl Fn(Held) -> bool {
+        |value| value.is_known_shareable(ruby) || self.is_at_home(ruby)
+    }
+
     /// Whether the current Ractor may be given a stored value as it is.
     #[inline]
     pub fn is_visible(&self, ruby: &Ruby, value: Held) -> Result<bool> {
-        if value.is_known_shareable(ruby) || self.is_at_home(ruby) {
+        if self.visibility(ruby)(value) {
             return Ok(true);
         }
         vm::ractor::is_shareable(ruby, value.get(ruby))

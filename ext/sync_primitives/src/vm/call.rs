@@ -1,15 +1,18 @@
 //! Calls between Ruby and Rust that magnus lacks, or makes slower than a hot method can afford.
 
 use std::ffi::c_int;
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use magnus::prelude::*;
 use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect, resume_error};
 use magnus::value::Id;
-use magnus::{Error, RClass, Ruby, TryConvert, Value};
+use magnus::{Error, RArray, RClass, Ruby, Value};
 use rb_sys::VALUE;
 
 use super::object::{Native, Obj};
 use crate::Result;
+use crate::names::names;
 
 /// Whether the running method's last argument is a Hash of keywords.
 pub fn keywords_given(_: &Ruby) -> bool {
@@ -35,30 +38,106 @@ pub(super) unsafe fn or_raise<T>(body: impl FnOnce(&Ruby) -> Result<T>) -> T {
     unsafe { resume_error(error) }
 }
 
-/// A class with a `swap` method.
+/// `callable.call(*args)`. A plain Proc is called without looking the method up.
+///
+/// # Safety
+///
+/// It may raise, so it runs under `protect` with no frame between that owns anything.
+#[inline(always)]
+unsafe fn call_unprotected(ruby: &Ruby, callable: Value, args: &[Value]) -> VALUE {
+    let (raw, count, first) = (callable.as_raw(), args.len() as c_int, args.as_ptr().cast());
+    // SAFETY: `Value` is a transparent `VALUE`, and an object of class Proc is one.
+    unsafe {
+        if !rb_sys::SPECIAL_CONST_P(raw) && callable.class().as_raw() == ruby.class_proc().as_raw()
+        {
+            rb_sys::rb_proc_call_with_block(raw, count, first, rb_sys::Qnil.into())
+        } else {
+            rb_sys::rb_funcallv(raw, names().call(ruby).as_raw(), count, first)
+        }
+    }
+}
+
+/// Calls `first`, then each callable that `next` gives, under one `rb_protect`. It ends at the
+/// first exception. `next` must not call Ruby.
+pub fn call_each(
+    ruby: &Ruby,
+    first: Value,
+    next: &mut impl FnMut() -> Option<Value>,
+) -> Result<()> {
+    protect(|| {
+        let mut callable = Some(first);
+        while let Some(current) = callable {
+            // SAFETY: this closure is protected and owns nothing, and `next` has returned.
+            unsafe { call_unprotected(ruby, current, &[]) };
+            callable = next();
+        }
+        rb_sys::Qnil.into()
+    })
+    .map(drop)
+}
+
+/// `call.first.call(*call.drop(1))`, for an Array that nothing else changes.
+pub fn apply(ruby: &Ruby, call: Value) -> Result<Value> {
+    let array = RArray::try_convert(call)?;
+    // SAFETY: the Array does not change, and `keep_alive` pins it, with its buffer. The closure is
+    // protected and owns nothing.
+    let result = unsafe {
+        protect(|| match array.as_slice() {
+            [callable, args @ ..] => call_unprotected(ruby, *callable, args),
+            [] => rb_sys::Qnil.into(),
+        })
+        .map(|raw| Value::from_raw(raw))
+    };
+    super::value::keep_alive(array);
+    result
+}
+
+/// A class with a `swap` method. The quick forms call nothing and cannot fail. They give `None` to
+/// leave the work to the full forms.
 pub trait Swap: Native {
     /// The value to give the block.
     fn current(ruby: &Ruby, object: &Obj<Self>) -> Result<Value>;
 
+    fn current_quickly(&self, ruby: &Ruby) -> Option<Value>;
+
     /// Stores `new` if `old` is still the value.
     fn commit(ruby: &Ruby, object: &Obj<Self>, old: Value, new: Value) -> Result<bool>;
+
+    fn commit_quickly(&self, old: Value, new: Value) -> Option<bool>;
 }
 
 /// Defines `swap` so that it yields without `rb_protect`, which would double its cost.
 pub fn define_swap<T: Swap>(class: RClass) {
+    /// # Safety
+    ///
+    /// As for `or_raise`.
+    #[inline(never)]
+    unsafe fn in_full<T: Swap, R>(
+        receiver: Value,
+        body: impl FnOnce(&Ruby, &Obj<T>) -> Result<R>,
+    ) -> R {
+        // SAFETY: by this function's contract.
+        unsafe { or_raise(|ruby| body(ruby, &Obj::try_convert(receiver)?)) }
+    }
+
     unsafe extern "C" fn swap<T: Swap>(receiver: VALUE) -> VALUE {
-        // SAFETY: Ruby calls this with the GVL and a live receiver. The frame holds only plain
-        // words, so an exception from the block or from `or_raise` may jump over it. `old` is used
+        // SAFETY: Ruby calls this with the GVL, and keeps the receiver alive. The frame owns
+        // nothing, so an exception from the block or from `in_full` may jump over it. `old` is used
         // after the yield, so it stays pinned on the stack and its address cannot be reused.
         unsafe {
-            let receiver = Value::from_raw(receiver);
-            or_raise(|ruby| crate::args::require_block(ruby, "swap"));
+            let (ruby, receiver) = (Ruby::get_unchecked(), Value::from_raw(receiver));
+            let object = ManuallyDrop::new(Obj::<T>::from_value(receiver));
             loop {
-                let old = or_raise(|ruby| T::current(ruby, &Obj::try_convert(receiver)?));
+                let old = object.as_ref().and_then(|object| object.current_quickly(&ruby));
+                let old = old.unwrap_or_else(|| in_full(receiver, T::current));
                 let new = Value::from_raw(rb_sys::rb_yield(old.as_raw()));
-                if or_raise(|ruby| T::commit(ruby, &Obj::try_convert(receiver)?, old, new)) {
+                let stored = object.as_ref().and_then(|object| object.commit_quickly(old, new));
+                if stored
+                    .unwrap_or_else(|| in_full(receiver, |ruby, it| T::commit(ruby, it, old, new)))
+                {
                     return new.as_raw();
                 }
+                sync_core::os::stand_back();
             }
         }
     }

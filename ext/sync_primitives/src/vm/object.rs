@@ -158,7 +158,7 @@ impl<T: Native> Obj<T> {
 
     #[inline]
     fn barrier(&self, held: Held) {
-        if !rb_sys::SPECIAL_CONST_P(held.0) {
+        if !held.is_immediate() {
             // SAFETY: both are live heap objects.
             unsafe { rb_sys::rb_gc_writebarrier(self.value.as_raw(), held.0) }
         }

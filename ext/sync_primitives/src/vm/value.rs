@@ -27,6 +27,12 @@ impl Held {
         unsafe { Value::from_raw(self.0) }
     }
 
+    /// Whether it needs neither sharing nor a write barrier.
+    #[inline]
+    pub fn is_immediate(self) -> bool {
+        rb_sys::SPECIAL_CONST_P(self.0)
+    }
+
     /// Whether it is an immediate or is flagged as shareable. It calls nothing, so it may run
     /// under a lock. A deeply frozen object that Ruby has yet to examine gives false.
     #[inline]
@@ -34,8 +40,7 @@ impl Held {
         const SHAREABLE: VALUE = rb_sys::ruby_fl_type::RUBY_FL_SHAREABLE as VALUE;
         // SAFETY: a live heap object starts with its flags. Another Ractor may be writing them,
         // hence the volatile read, but the one flag read here is never cleared.
-        rb_sys::SPECIAL_CONST_P(self.0)
-            || unsafe { (self.0 as *const VALUE).read_volatile() } & SHAREABLE != 0
+        self.is_immediate() || unsafe { (self.0 as *const VALUE).read_volatile() } & SHAREABLE != 0
     }
 }
 

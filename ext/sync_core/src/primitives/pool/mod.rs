@@ -10,7 +10,7 @@ mod waits;
 use std::marker::PhantomData;
 
 use super::fifo::visit_in_batches;
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Waited};
+use crate::wait::{Deadline, Monitor, Signal, Sleeper, Wait, Waited};
 use state::{Phase, State};
 use waits::{NextJob, Reach, Submit};
 
@@ -83,6 +83,12 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         self.0.wait(Submit(job, PhantomData), deadline, sleeper)
     }
 
+    /// The fast path of `submit`. False if nothing was queued.
+    #[inline(always)]
+    pub fn try_submit(&self, job: J) -> bool {
+        self.0.attempt(&mut Submit(job, PhantomData)) == Some(Submitted::Accepted)
+    }
+
     /// True if a worker is missing. The caller must start one that calls `sit`, or call `unhire`.
     pub fn hire(&self) -> bool {
         self.0.update(|state, _| {
@@ -114,6 +120,15 @@ impl<J: Copy, W: Copy> Pool<J, W> {
     pub fn next_job<Z: Sleeper>(&self, seat: Seat, sleeper: &mut Z) -> Result<Option<J>, Z::Error> {
         let job = self.0.wait(NextJob(seat, PhantomData), Deadline::Never, sleeper)?;
         Ok(job.flatten())
+    }
+
+    /// The fast path of `next_job`. It takes the next job only if there is one that `wanted` accepts.
+    #[inline(always)]
+    pub fn try_next_job(&self, seat: Seat, wanted: impl FnOnce(J) -> bool) -> Option<J> {
+        self.0.update(|state, wakeups| {
+            state.queue.first().filter(|&job| wanted(job))?;
+            NextJob(seat, PhantomData).poll(state, None, wakeups).flatten()
+        })
     }
 
     /// Frees the seat, and returns the job that the worker did not finish.

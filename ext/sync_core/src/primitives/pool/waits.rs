@@ -17,7 +17,7 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
         &mut state.submitters
     }
 
-    #[inline]
+    #[inline(always)]
     fn poll(
         &mut self,
         state: &mut Self::State,
@@ -54,7 +54,7 @@ impl<J: Copy, W: Copy> Wait for NextJob<J, W> {
         &mut state.idle_workers
     }
 
-    #[inline]
+    #[inline(always)]
     fn poll(
         &mut self,
         state: &mut Self::State,

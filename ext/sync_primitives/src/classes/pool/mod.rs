@@ -6,8 +6,9 @@ mod worker;
 
 use std::sync::atomic::AtomicBool;
 
+use magnus::block::Proc;
 use magnus::prelude::*;
-use magnus::{Ruby, Value, function, method};
+use magnus::{RArray, Ruby, Value, function, method};
 use sync_core::primitives::pool::{self, Milestone, Submitted};
 use sync_core::wait::Deadline;
 
@@ -172,7 +173,18 @@ fn initialize(
     })
 }
 
+#[inline(always)]
 fn push(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
+    let fit = Proc::from_value(job).is_some() && this.calls_in_place(ruby);
+    if fit && this.core.try_submit(Job::Callable(Held::new(job))) {
+        this.now_holds(job);
+        return Ok(this.as_value());
+    }
+    push_in_full(ruby, this, job)
+}
+
+#[inline(never)]
+fn push_in_full(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
     let job = this.admit(ruby, job)?;
     this.enqueue(ruby, Job::Callable(Held::new(job)), Deadline::Never)?;
     Ok(this.as_value())
@@ -184,11 +196,15 @@ fn post(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<b
     this.enqueue(ruby, Job::Callable(Held::new(job)), deadline)
 }
 
-fn submit(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<Value> {
+/// `call` is a new Array of the job and its arguments, which must be fit for the workers already.
+fn submit(ruby: &Ruby, this: This, call: RArray, timeout: Option<Value>) -> Result<Value> {
     let deadline = args::deadline(ruby, timeout)?;
-    let job = this.admit(ruby, job)?;
-    let future = Future::of_job(ruby, job)?;
-    vm::value::keep_alive(job);
+    call.store(0, this.admit(ruby, call.entry(0)?)?)?;
+    if !this.calls_in_place(ruby) {
+        vm::ractor::make_shareable(call.as_value())?;
+    }
+    let future = Future::of_job(ruby, call)?;
+    vm::value::keep_alive(call);
     if this.enqueue(ruby, Job::Future(future.held()), deadline)? {
         return Ok(future.as_value());
     }

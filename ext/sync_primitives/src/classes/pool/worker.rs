@@ -7,12 +7,12 @@ use magnus::{RString, Ruby, Value};
 use sync_core::primitives::pool::Seat;
 
 use super::{Job, This, Worker};
-use crate::Result;
 use crate::background::{self, Cause};
 use crate::home::{Home, Task, unpack};
 use crate::names::{names, rescue};
 use crate::park::Caller;
 use crate::vm::value::Held;
+use crate::{Result, vm};
 
 #[derive(Clone, Copy)]
 enum Standing {
@@ -79,11 +79,15 @@ impl This {
         self.now_holds(home.as_value());
         let _: Value = thread.funcall("name=", (self.thread_name(ruby, seat),))?;
 
+        let mut next_callable = || {
+            let job = self.core.try_next_job(seat, |job| matches!(job, Job::Callable(_)))?;
+            Some(job.held().get(ruby))
+        };
         loop {
             let result = match self.core.next_job(seat, &mut Caller(ruby)) {
                 Ok(None) => return Ok(()),
                 Ok(Some(Job::Callable(job))) => {
-                    job.get(ruby).funcall::<_, _, Value>(names().call(ruby), ()).map(drop)
+                    vm::call::call_each(ruby, job.get(ruby), &mut next_callable)
                 }
                 Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
                 Err(interrupt) => Err(interrupt),
