@@ -20,12 +20,6 @@ Style/CaseEquality:
 Security/MarshalLoad:
   Enabled: false
 
-# A Ractor's block cannot see the variables that its parameters stand in for.
-Lint/ShadowingOuterLocalVariable:
-  Exclude:
-    - "bench/**/*"
-
-# The README and the generated documentation say what these are, once.
 Style/Documentation:
   Include:
     - "lib/**/*"
@@ -36,7 +30,7 @@ Metrics/AbcSize:
 Metrics/MethodLength:
   Max: 15
 
-# Specs and benchmark rows are lists of blocks.
+# A spec is one long block.
 Metrics/BlockLength:
   Exclude:
     - "spec/**/*"

@@ -43,19 +43,19 @@ module Bench
     def ceiling(work, limits, &setup) = rows << Ceiling.new(work:, limits:, setup:)
 
     # A callable that repeats +code+ in a bare while loop, so that no block call is timed with it.
+    # It makes many short runs, because YJIT compiles a method only once it has been called often.
     def repeat(code, subject)
-      Module.new.module_eval(<<~RUBY, __FILE__, __LINE__ + 1)
-        # def self.run(subject, count); index = 0; while index < count; subject.value; index += 1; end; end
-        def self.run(subject, count)
-          index = 0
-          while index < count
-            #{code}
-            index += 1
-          end
-        end
-        # Many short calls, because YJIT compiles a method only once it has been called often.
-        ->(count) { 100.times { run(subject, count / 100) } }
+      runner = Module.new
+      runner.module_eval(<<~RUBY, __FILE__, __LINE__ + 1)
+        def self.run(subject, count) # def self.run(subject, count)
+          index = 0                  #   index = 0
+          while index < count        #   while index < count
+            #{code}                  #     subject.value
+            index += 1               #     index += 1
+          end                        #   end
+        end                          # end
       RUBY
+      ->(count) { 100.times { runner.run(subject, count / 100) } }
     end
 
     def seconds(clock = Process::CLOCK_MONOTONIC)

@@ -24,12 +24,14 @@ module Bench
       private
 
       def time(summary)
-        value, unit = [[1e6, "ms"], [1e3, "µs"], [1e-9, nil]].find { |scale, _| summary[:median] >= scale }
-        "#{number(unit ? summary[:median] / value : summary[:median])} #{unit || 'ns'} ±#{(summary[:spread] * 100).round}%"
+        scale, unit = { 1e6 => "ms", 1e3 => "µs" }.find { |least, _| summary[:median] >= least } || [1, "ns"]
+        "#{number(summary[:median] / scale)} #{unit} ±#{(summary[:spread] * 100).round}%"
       end
 
       def figures(result)
-        result[:figures].map { |figure| "#{figure[:value] ? number(figure[:value]) : 'unmeasured'} #{figure[:unit]}" }.join(", ")
+        result[:figures].map do |figure|
+          "#{figure[:value] ? number(figure[:value]) : 'unmeasured'} #{figure[:unit]}"
+        end.join(", ")
       end
 
       def limits(result) = result[:figures].map { |figure| figure[:limit] }.join(", ")

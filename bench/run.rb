@@ -32,7 +32,8 @@ results = Bench.rows.each_with_index.filter_map do |row, index|
   next unless row.title.match?(ARGV.fetch(0, ""))
 
   pin = row.cpus && RUBY_PLATFORM.include?("linux") ? ["taskset", "-c", "0-#{row.cpus - 1}"] : []
-  output = IO.popen([*pin, RbConfig.ruby, *("--yjit" if yjit), "-I#{__dir__}/../lib", __FILE__, "--row", index.to_s], &:read)
+  output = IO.popen([*pin, RbConfig.ruby, *("--yjit" if yjit), "-I#{__dir__}/../lib", __FILE__, "--row", index.to_s],
+                    &:read)
   abort "#{row.title} failed" unless Process.last_status.success?
   JSON.parse(output, symbolize_names: true).tap { |result| puts Bench::Report.line(result) }
 end

@@ -35,6 +35,18 @@ def start_counter(inbox, barrier, totals, finished)
   end
 end
 
+# The pool's threads read the files, and deal them out.
+def deal(paths, inboxes)
+  pool = SyncPrimitives::AtomicThreadPool.new(size: 4, name: "reading")
+  paths.each_with_index do |path, index|
+    pool.post do
+      text = read(path)
+      inboxes[index % inboxes.size].swap { |texts| texts + [text] }
+    end
+  end
+  pool.shutdown
+end
+
 def count_in_parallel(paths, counters)
   inboxes = Array.new(counters) { SyncPrimitives::Atom.new([]) }
   barrier = SyncPrimitives::CyclicBarrier.new(counters + 1)
@@ -42,18 +54,8 @@ def count_in_parallel(paths, counters)
   finished = SyncPrimitives::AtomicCountDownLatch.new(counters)
   inboxes.each { |inbox| start_counter(inbox, barrier, totals, finished) }
 
-  # Phase one: the pool's threads read the files, and deal them out.
-  pool = SyncPrimitives::AtomicThreadPool.new(size: 4, name: "reading")
-  paths.each_with_index do |path, index|
-    pool.post do
-      text = read(path)
-      inboxes[index % counters].swap { |texts| texts + [text] }
-    end
-  end
-  pool.shutdown
-
-  # Phase two: the Ractors count.
-  barrier.wait
+  deal(paths, inboxes)
+  barrier.wait # Reading is over, and counting begins.
   finished.wait
   totals.value
 end

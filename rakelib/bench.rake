@@ -15,7 +15,8 @@ namespace :bench do
     abort "Run rake bench first." if runs.empty?
 
     page = File.read("docs/benchmarks.md")
-    File.write("docs/benchmarks.md", page.sub(/(?<=<!-- figures -->\n).*(?=<!-- end -->)/m) { Bench::Report.tables(runs) })
+    page[/(?<=<!-- figures -->\n).*(?=<!-- end -->)/m] = Bench::Report.tables(runs)
+    File.write("docs/benchmarks.md", page)
     charted = runs.keys.grep_v(/YJIT/).last || runs.keys.last
     File.write("docs/benchmarks.svg", Bench::Chart.new("Ruby #{charted}", runs[charted]).to_svg)
   end

@@ -16,11 +16,12 @@ precompiled = lambda do |rubies|
   rubies = rubies.sort_by { |version| Gem::Version.new(version) }
   spec.dup.tap do |native|
     native.platform = ENV.fetch("GEM_PLATFORM") { Gem::Platform.local }
+    suffix = native.platform.os == "darwin" ? "bundle" : "so"
     native.extensions = []
     native.requirements = []
     native.required_ruby_version = [">= #{rubies.first}", "< #{rubies.last.next}.dev"]
     native.files = spec.files.grep_v(%r{\A(ext/|Cargo)}) +
-                   rubies.map { |ruby| "lib/sync_primitives/#{ruby}/sync_primitives.#{RbConfig::CONFIG['DLEXT']}" }
+                   rubies.map { |ruby| "lib/sync_primitives/#{ruby}/sync_primitives.#{suffix}" }
   end
 end
 

@@ -81,7 +81,10 @@ class Actor
   def post = job.then { |work| world.book(:jobs).increment(work.amount) if pool.post(work, timeout:) }
 
   def kill_worker
-    world.check("a killed job's future settles", submit(job(fatal: true)).tap(&:wait).state == :cancelled) if amount < 50_000
+    return unless amount < 50_000
+
+    world.check("a killed job's future settles",
+                submit(job(fatal: true)).tap(&:wait).state == :cancelled)
   end
 
   def await_job
@@ -94,7 +97,8 @@ class Actor
   def submit(work) = pool.submit(work).tap { world.book(:jobs).increment(work.amount) }
 
   def await_signal
-    latch, event, atom, condition = objects = [AtomicCountDownLatch.new(1), Event.new, Atom.new, AtomicConditionVariable.new]
+    latch, event, atom, condition = objects = [AtomicCountDownLatch.new(1), Event.new, Atom.new,
+                                               AtomicConditionVariable.new]
     pool.submit(Release, *objects)
     [-> { latch.wait }, -> { event.wait }, -> { atom.wait_until(&:itself) }, -> { condition.wait { atom.value } }]
       .shuffle(random: @random).each(&:call)

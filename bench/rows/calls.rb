@@ -23,7 +23,9 @@ module Bench
   end
 
   compare "count_down", against: "Concurrent::CountDownLatch", target: 5, operations: 1_000_000 do
-    [SyncPrimitives::AtomicCountDownLatch, Concurrent::CountDownLatch].map { repeat("subject.count_down", _1.new(2**60)) }
+    [SyncPrimitives::AtomicCountDownLatch, Concurrent::CountDownLatch].map do |kind|
+      repeat("subject.count_down", kind.new(2**60))
+    end
   end
 
   compare "Semaphore#acquire with a block", against: "Concurrent::Semaphore", target: 5, operations: 300_000 do

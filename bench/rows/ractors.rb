@@ -43,7 +43,8 @@ module Bench
     [ours, ->(rounds) { rounds.times { |index| echo.send(index) && reply.call } }]
   end
 
-  compare "Atom#swap, contended by 2 Ractors", against: "a Ractor that owns the value", target: 50, operations: 40_000 do
+  compare "Atom#swap, contended by 2 Ractors", against: "a Ractor that owns the value", target: 50,
+                                               operations: 40_000 do
     atom = SyncPrimitives::Atom.new(0)
     owner = Ractor.new { (1..).each { |value| Ractor.receive.send(value) } }
     # The clients outlive the rounds, since starting a Ractor costs as much as thousands of swaps.
@@ -53,7 +54,13 @@ module Bench
       ->(count) { 2.times { orders << (count / 2) } && 2.times { done.pop } }
     end
     [clients.call(atom) { |its, orders, done| loop { done << orders.pop.times { its.swap { |n| n + 1 } } } },
-     clients.call(owner) { |its, orders, done| loop { done << orders.pop.times { its.send(Ractor.current) && Ractor.receive } } }]
+     clients.call(owner) do |its, orders, done|
+       loop do
+         done << orders.pop.times do
+           its.send(Ractor.current) && Ractor.receive
+         end
+       end
+     end]
   end
 
   compare "A stream of Integers between 2 Ractors", against: "Ractor messages", target: 5, operations: 300_000 do

@@ -13,7 +13,9 @@ module Bench
   compare("Barrier round, 2 threads", against:, target: RUBY_VERSION >= "3.3" ? 5 : 0.9, operations: 10_000) do
     barriers.call(2)
   end
-  compare("Barrier round, 16 threads on 2 cores", against:, target: 0.9, operations: 1000, cpus: 2) { barriers.call(16) }
+  compare("Barrier round, 16 threads on 2 cores", against:, target: 0.9, operations: 1000, cpus: 2) do
+    barriers.call(16)
+  end
   compare("Barrier round, 2 threads on 1 core", against:, target: 0.9, operations: 10_000, cpus: 1) { barriers.call(2) }
 
   job = -> {}

@@ -55,7 +55,7 @@ module SyncPrimitives
 
       begin
         shown[self] = true
-        "value=#{Kernel === box.first ? box.first.inspect : Native.class_name(box.first)}" # rubocop:disable Style/CaseEquality
+        "value=#{Kernel === box.first ? box.first.inspect : Native.class_name(box.first)}"
       ensure
         shown.delete(self)
       end

@@ -8,7 +8,8 @@ RSpec.describe "examples/" do
       { "a" => "One two two", "latin" => "two \xE9 one".b, "binary" => "one\0one", "\xFF".b => "three" }
         .each { |name, text| File.binwrite(File.join(folder, name), text) }
       File.symlink("nowhere", File.join(folder, "broken"))
-      expect(example("word_count", folder).stdout).to match(/\A6 words.*\n +3  two\n +2  one\n +1  three\nserial.*\nparallel/)
+      expect(example("word_count",
+                     folder).stdout).to match(/\A6 words.*\n +3  two\n +2  one\n +1  three\nserial.*\nparallel/)
     end
   end
 

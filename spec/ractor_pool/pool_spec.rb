@@ -110,7 +110,9 @@ RSpec.describe SyncPrimitives::RactorPool do
     end
 
     it "checks its arguments before it runs anything" do
-      errors = with_workers("[outcome { pool.map(1) { 1 } }, outcome { pool.map([1]) }, outcome { pool.map([], timeout: '1') { 1 } }]")
+      errors = with_workers(<<~RUBY)
+        [outcome { pool.map(1) { 1 } }, outcome { pool.map([1]) }, outcome { pool.map([], timeout: "1") { 1 } }]
+      RUBY
       expect(errors.map(&:message)).to match [/items/, /job/, /timeout/]
     end
   end

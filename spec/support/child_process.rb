@@ -22,7 +22,7 @@ module ChildProcess
       child = run_script("File.binwrite(ARGV[0], Marshal.dump(begin\n#{code}\nend))", file.path, env:)
       raise "the child gave #{child.status}:\n#{child.stderr}" unless child.status.success? && child.stderr.empty?
 
-      Marshal.load(file.read) # rubocop:disable Security/MarshalLoad
+      Marshal.load(file.read)
     end
   end
 

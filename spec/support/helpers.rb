@@ -46,7 +46,7 @@ module Helpers
 
   def result_of(ractor) = ractor.respond_to?(:value) ? ractor.value : ractor.take
 
-  def in_ractor(*args, &) = result_of(Ractor.new(*args, &))
+  def in_ractor(...) = result_of(Ractor.new(...))
 
   # The block's value in a forked child.
   def in_fork
@@ -56,7 +56,7 @@ module Helpers
       exit! 0
     end
     writer.close
-    Marshal.load(reader.read) # rubocop:disable Security/MarshalLoad
+    Marshal.load(reader.read)
   ensure
     reader.close
     Process.wait(pid) if pid

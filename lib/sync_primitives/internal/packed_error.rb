@@ -31,7 +31,7 @@ module SyncPrimitives
     end
 
     def load
-      error = Marshal.load(@dump) if @dump # rubocop:disable Security/MarshalLoad
+      error = Marshal.load(@dump) if @dump
       error if error.instance_of?(@class)
     rescue StandardError
       nil

@@ -23,7 +23,7 @@ module SyncPrimitives
       private
 
       def async_one?(scheduler)
-        scheduler.class.name == "Async::Scheduler" && Async::VERSION.start_with?("1.")
+        defined?(Async::Scheduler) && scheduler.instance_of?(Async::Scheduler) && Async::VERSION.start_with?("1.")
       end
     end
   end

@@ -1,0 +1,59 @@
+# frozen_string_literal: true
+
+require "pathname"
+require "rbs"
+require "yard"
+
+RSpec.describe "the public methods" do
+  before(:context) do
+    loader = RBS::EnvironmentLoader.new.tap { |empty| empty.add(path: Pathname(ROOT).join("sig")) }
+    @signatures = RBS::DefinitionBuilder.new(env: RBS::Environment.from_loader(loader).resolve_type_names)
+    YARD::Registry.clear
+    YARD.parse("#{ROOT}/lib/**/*.rb", [], YARD::Logger::ERROR)
+  end
+
+  def declared(klass)
+    *path, name = klass.name.split("::").map(&:to_sym)
+    type = RBS::TypeName.new(name:, namespace: RBS::Namespace.new(path:, absolute: true))
+    @signatures.build_instance(type).methods.select { |_, method| method.defined_in.to_s.include?("SyncPrimitives") }
+  end
+
+  # Natively defined methods tell only their arity, which is -1 for any optional argument.
+  def accepts?(method, function)
+    required = function.required_positionals.size
+    keywords = function.required_keywords.keys + function.optional_keywords.keys
+    unless method.source_location
+      return method.arity == (function.optional_positionals.empty? && keywords.empty? ? required : -1)
+    end
+
+    kinds = method.parameters.group_by(&:first).transform_values { |pairs| pairs.map(&:last) }
+    kinds.values_at(:keyreq, :key).flatten.compact.sort == keywords.sort && kinds.fetch(:req, []).size <= required
+  end
+
+  def documented?(klass, name)
+    names = [name, klass.instance_method(name).original_name]
+    klass.ancestors.product(names).any? { |owner, each| YARD::Registry.at("#{owner}##{each}")&.docstring&.size&.positive? }
+  end
+
+  classes = SyncPrimitives.constants.map { SyncPrimitives.const_get(_1) }.grep(Class).reject { _1 <= Exception }
+  classes.each do |klass|
+    context "of #{klass}" do
+      let(:names) { (klass.public_instance_methods - Object.public_instance_methods) | [:inspect] }
+
+      it "are those in the signatures, with the same arguments" do
+        methods = declared(klass)
+        expect(methods.keys).to match_array(names + [:initialize])
+        mismatched = methods.reject do |name, signature|
+          signature.method_types.all? { |overload| accepts?(klass.instance_method(name), overload.type) }
+        end
+        expect(mismatched.keys).to eq []
+      end
+
+      it "have YARD documentation, and are in the reference" do
+        expect(names.reject { |name| documented?(klass, name) }).to eq []
+        reference = File.read("#{ROOT}/docs/reference.md")
+        expect(names.reject { |name| reference.match?(/`#{Regexp.escape(name)}[ `(]/) }).to eq []
+      end
+    end
+  end
+end
