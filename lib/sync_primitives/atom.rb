@@ -43,6 +43,7 @@ module SyncPrimitives
     #   @yieldparam value [Object]
     #   @return [Boolean] false on timeout
 
+    # @!visibility private
     private
 
     def inspect_state

@@ -37,6 +37,7 @@ module SyncPrimitives
     #   Stores +new+ if the flag is +expected+.
     #   @return [Boolean] whether it stored
 
+    # @!visibility private
     private
 
     def inspect_state = "value=#{value}"

@@ -28,6 +28,7 @@ module SyncPrimitives
     #   How many are asleep in {#wait}.
     #   @return [Integer]
 
+    # @!visibility private
     private
 
     def inspect_state = "waiter_count=#{waiter_count}"

@@ -45,6 +45,7 @@ module SyncPrimitives
     # @!method stopped?
     #   Whether {#stop} abandoned it.
 
+    # @!visibility private
     private
 
     def inspect_state = "count=#{count} number_waiting=#{number_waiting}#{' stopped' if stopped?}"

@@ -37,6 +37,7 @@ module SyncPrimitives
     #   Replaces the value.
     #   @return [Integer] the old value
 
+    # @!visibility private
     private
 
     def inspect_state = "value=#{value}"

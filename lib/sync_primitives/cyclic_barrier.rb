@@ -45,6 +45,7 @@ module SyncPrimitives
     # @!method stopped?
     #   Whether {#stop} was called.
 
+    # @!visibility private
     private
 
     def inspect_state

@@ -24,6 +24,7 @@ module SyncPrimitives
     #   How many are in {#wait}.
     #   @return [Integer]
 
+    # @!visibility private
     private
 
     def inspect_state = "set=#{set?} number_waiting=#{number_waiting}"

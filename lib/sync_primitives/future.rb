@@ -39,6 +39,7 @@ module SyncPrimitives
     #   Settles it with an exception.
     #   @return [Boolean] false if it had settled already
 
+    # @!visibility private
     private
 
     def inspect_state = "state=#{state}"

@@ -65,6 +65,7 @@ module SyncPrimitives
     #   workers to end; {#shutdown} does.
     #   @return [Integer] how many queued jobs it dropped
 
+    # @!visibility private
     private
 
     def start_pool(on_ractors, size, name, on_error, max_queue)

@@ -28,6 +28,7 @@ module SyncPrimitives
     #   How many are in {#acquire}.
     #   @return [Integer]
 
+    # @!visibility private
     private
 
     def inspect_state = "available_permits=#{available_permits} number_waiting=#{number_waiting}"

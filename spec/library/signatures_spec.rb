@@ -18,21 +18,25 @@ RSpec.describe "the public methods" do
     @signatures.build_instance(type).methods.select { |_, method| method.defined_in.to_s.include?("SyncPrimitives") }
   end
 
-  # Natively defined methods tell only their arity, which is -1 for any optional argument.
-  def accepts?(method, function)
-    required = function.required_positionals.size
-    keywords = function.required_keywords.keys + function.optional_keywords.keys
-    unless method.source_location
-      return method.arity == (function.optional_positionals.empty? && keywords.empty? ? required : -1)
-    end
+  def keywords_of(function) = function.required_keywords.merge(function.optional_keywords).keys.sort
 
-    kinds = method.parameters.group_by(&:first).transform_values { |pairs| pairs.map(&:last) }
-    kinds.values_at(:keyreq, :key).flatten.compact.sort == keywords.sort && kinds.fetch(:req, []).size <= required
+  # Natively defined methods tell only their arity, which is -1 for any optional argument.
+  def native_arity(function)
+    function.optional_positionals.empty? && keywords_of(function).empty? ? function.required_positionals.size : -1
+  end
+
+  def accepts?(method, function)
+    return method.arity == native_arity(function) unless method.source_location
+
+    keywords = method.parameters.filter_map { |kind, name| name if %i[key keyreq].include?(kind) }
+    keywords.sort == keywords_of(function) &&
+      method.parameters.count { |kind, _| kind == :req } <= function.required_positionals.size
   end
 
   def documented?(klass, name)
     names = [name, klass.instance_method(name).original_name]
-    klass.ancestors.product(names).any? { |owner, each| YARD::Registry.at("#{owner}##{each}")&.docstring&.size&.positive? }
+    entries = klass.ancestors.product(names).filter_map { |owner, each| YARD::Registry.at("#{owner}##{each}") }
+    entries.any? { |entry| !entry.docstring.empty? }
   end
 
   classes = SyncPrimitives.constants.map { SyncPrimitives.const_get(_1) }.grep(Class).reject { _1 <= Exception }

@@ -2,6 +2,7 @@
 //!
 //! A lost wake-up shows as a deadlock, and a missing memory ordering as a race on a `Payload`.
 #![cfg(loom)]
+#![expect(clippy::arc_with_non_send_sync, reason = "loom itself checks each use of a Payload")]
 
 mod barrier;
 mod flags;
