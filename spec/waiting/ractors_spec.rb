@@ -29,18 +29,19 @@ RSpec.describe "waiting in many Ractors" do
         RUBY
       end
 
-      # No thread ends, since on 3.3 and 3.4 that can freeze a Ractor while others are busy.
+      # One at a time, and no thread ends: 3.3 and 3.4 can hang when several Ractors switch threads at once.
       it "lets 30 Ractors meet although each is woken for nothing" do
         expect(in_child(<<~RUBY, env:)).to eq [true] * 30
           barrier = CyclicBarrier.new(30)
           results = BlockingQueue.new
-          30.times do
-            Ractor.new(barrier, results) do |its, out|
-              waiter = background { (out << its.wait) && Event.new.wait }
-              3.times { sleep(0.001) && waiter.wakeup } && sleep
+          29.times do
+            Ractor.new(barrier, results, woken = Event.new) do |its, out, done|
+              waiter = blocked { (out << its.wait) && Event.new.wait }
+              3.times { waiter.wakeup && eventually { waiter.stop? } } && done.set && sleep
             end
+            woken.wait
           end
-          finish_with(Array.new(30) { results.pop })
+          finish_with([barrier.wait, *Array.new(29) { results.pop }])
         RUBY
       end
 
@@ -65,6 +66,20 @@ RSpec.describe "waiting in many Ractors" do
       Array.new(10) do
         Array.new(20) { Ractor.new { Atom.new([1]).value } }.map { result_of(_1) }
       end.flatten(1)
+    RUBY
+  end
+
+  # On 4.0 the process can hang if it exits while a Ractor is waiting for its threads.
+  it "leaves a finished Ractor no thread of ours to wait for", if: RUBY_VERSION >= "4.0" do
+    expect(in_child(<<~RUBY)).to eq [4, 1]
+      threads = BlockingQueue.new
+      Ractor.new(threads) do |counts|
+        # The newest hook runs first, so this one runs last.
+        TracePoint.new(:thread_end) { counts << Thread.list.size if Thread.current == Thread.main }.enable
+        AtomicThreadPool.new(size: 2)
+        counts << Thread.list.size
+      end
+      [threads.pop, threads.pop]
     RUBY
   end
 

@@ -1,5 +1,6 @@
 //! The life of the library's own threads: pool workers and home agents.
 
+mod dismissal;
 mod exit;
 
 use magnus::prelude::*;
@@ -9,6 +10,7 @@ use crate::Result;
 use crate::home::Home;
 use crate::names::{names, rescue};
 use crate::vm::call::{as_ensure, with_block};
+pub use dismissal::dismiss_at_end;
 pub use exit::{EXITS_CAN_HANG, Exit};
 
 /// How a thread's work was cut short.

@@ -17,7 +17,7 @@ use magnus::{RModule, Ruby, Value, function};
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::queue::Queue;
 
-use crate::background::Exit;
+use crate::background::{self, Exit};
 use crate::park::Lookout;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
@@ -141,8 +141,10 @@ impl Obj<Home> {
     #[inline]
     pub fn expect_requests(&self, ruby: &Ruby) -> Result<()> {
         if !self.expects_requests.load(Relaxed) {
-            if !Home::current_is_main(ruby) || self.staff.with(|staff| staff.first_thread.is_some())
-            {
+            if !Home::current_is_main(ruby) {
+                background::dismiss_at_end(ruby)?;
+                self.ensure_agent(ruby)?;
+            } else if self.staff.with(|staff| staff.first_thread.is_some()) {
                 self.ensure_agent(ruby)?;
             }
             self.expects_requests.store(true, Relaxed);

@@ -114,6 +114,36 @@ pub fn set_hidden_variable(thread: Value, name: Id, value: Value) -> Result<()> 
         .map(drop)
 }
 
+/// Has `thread` run `farewell` once its own code has finished, with no Ruby frame left.
+pub fn at_end(thread: Value, farewell: fn(&Ruby)) -> Result<()> {
+    unsafe extern "C" fn hook(_: u32, data: VALUE, _: VALUE, _: rb_sys::ID, _: VALUE) {
+        // SAFETY: `data` is the one made below. Ruby runs a hook with the GVL, and expects jumps.
+        unsafe {
+            let farewell = std::mem::transmute::<usize, fn(&Ruby)>(rb_sys::rb_num2ulong(data) as _);
+            or_raise(|ruby| {
+                farewell(ruby);
+                Ok(())
+            });
+        }
+    }
+
+    protect(|| {
+        // SAFETY: `thread` is a Thread. Ruby marks `data`, so the address travels as an Integer.
+        unsafe {
+            let data = rb_sys::rb_uint2inum(farewell as usize);
+            let event = rb_sys::RUBY_EVENT_THREAD_END;
+            rb_sys::rb_thread_add_event_hook(thread.as_raw(), Some(hook), event, data);
+        }
+        NIL
+    })
+    .map(drop)
+}
+
+/// Whether [`spawn`] started it.
+pub fn is_ours(ruby: &Ruby, thread: Value) -> bool {
+    !hidden_variable(thread, names().subject(ruby)).is_nil()
+}
+
 pub type Body = fn(&Ruby, Value) -> Result<()>;
 
 /// Starts a thread that runs `body(subject)`. Unlike a block, `body` is entered even if the thread
