@@ -69,6 +69,12 @@ RSpec.describe "waiting in many Ractors" do
     RUBY
   end
 
+  it "lets several Ractors shut down thread pools of their own at once" do
+    expect(in_child(<<~RUBY)).to eq [[true] * 3] * 3
+      Array.new(3) { Ractor.new { Array.new(3) { AtomicThreadPool.new(size: 2).shutdown } } }.map { result_of(_1) }
+    RUBY
+  end
+
   # On 4.0 the process can hang if it exits while a Ractor is waiting for its threads.
   it "leaves a finished Ractor no thread of ours to wait for", if: RUBY_VERSION >= "4.0" do
     expect(in_child(<<~RUBY)).to eq [4, 1]

@@ -25,6 +25,7 @@ fn init(ruby: &Ruby) -> Result<()> {
     sync_core::os::survive_forks();
     vm::ractor::init();
     park::init();
+    background::init();
 
     let namespace = ruby.define_module("SyncPrimitives")?;
     let native = magnus::Module::define_module(namespace, "Native")?;

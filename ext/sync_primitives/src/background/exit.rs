@@ -2,32 +2,70 @@
 //!
 //! When an M:N thread ends there while another thread of its Ractor is ready to run and some other
 //! Ractor is waiting for a native thread, the ready thread is never scheduled again. So the
-//! library's threads end one at a time, each just after letting the ready threads run.
+//! library's threads end one at a time. Each lets the ready threads run, and holds back its
+//! Ractor's wake-ups until it is dead.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use magnus::prelude::*;
 use magnus::{Ruby, Value};
+use sync_core::os::alarm::Alarm;
+use sync_core::os::{AfterFork, Lock};
+use sync_core::primitives::semaphore::Semaphore;
+use sync_core::wait::{Deadline, Waker};
 
-use crate::Result;
-use crate::park::{ThreadKind, main_ractor_is_mn};
+use crate::home::Home;
+use crate::park::{Caller, ThreadKind, main_ractor_is_mn};
+use crate::vm::value::Held;
+use crate::{Result, vm};
 
 pub const EXITS_CAN_HANG: bool = cfg!(all(ruby_gte_3_3, ruby_lte_3_4));
 
-/// Twice the resolution of Ruby's timer, so that two threads do not wake together.
-const SPACING: Duration = Duration::from_millis(2);
+/// A leader rouses a follower, which leaves and rouses an heir, which goes back to sleep.
+const PASSES: usize = 3;
 
-/// One Ractor's way out. Only that Ractor's threads use it, under their GVL.
-#[derive(Default)]
+/// The longest wait for a turn, which a fork can lose, or for a death, which a user's hook can delay.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// A program often exits as soon as it has a Ractor's value, and the exit makes that Ractor's first
+/// thread ready. Letting that pass costs nothing, since the first thread looks only once a second.
+const LINGER: Duration = Duration::from_millis(100);
+
+static DYING: LazyLock<Lock<Dying>> = LazyLock::new(|| Lock::new(Dying(Vec::new())));
+static WATCHING_DEATHS: AtomicBool = AtomicBool::new(false);
+
+/// Threads, each with a door that its death or else the alarm will wake.
+struct Dying(Vec<(Held, Waker, Alarm)>);
+
+impl AfterFork for Dying {
+    fn after_fork(&mut self) {
+        std::mem::forget(std::mem::take(&mut self.0));
+    }
+}
+
+pub fn init() {
+    LazyLock::force(&DYING);
+}
+
+/// One Ractor's way out.
 pub struct Exit {
-    taken: AtomicBool,
-    waiting: AtomicU8,
+    turn: Semaphore,
+    has_lingered: AtomicBool,
 }
 
 impl Exit {
+    pub fn new() -> Self {
+        Self { turn: Semaphore::new(1), has_lingered: AtomicBool::new(false) }
+    }
+
+    /// A Ractor's first thread ends last, so it leaves no one ready.
     pub fn is_hazardous(ruby: &Ruby) -> Result<bool> {
-        if !EXITS_CAN_HANG || ThreadKind::current(ruby) != ThreadKind::Shared {
+        if !EXITS_CAN_HANG
+            || ThreadKind::current(ruby) != ThreadKind::Shared
+            || Held::new(ruby.thread_current()) == Held::new(ruby.thread_main())
+        {
             return Ok(false);
         }
         let ractors: usize =
@@ -35,16 +73,48 @@ impl Exit {
         Ok(ractors - usize::from(!main_ractor_is_mn()) > 1)
     }
 
-    /// Call it with interrupts held off, as the thread's last act.
-    pub fn await_turn(&self, ruby: &Ruby) -> Result<()> {
-        while self.taken.swap(true, Relaxed) {
-            let ahead = self.waiting.fetch_add(1, Relaxed);
-            let slept = ruby.thread_sleep(SPACING * (u32::from(ahead) + 1));
-            self.waiting.fetch_sub(1, Relaxed);
-            slept?;
+    /// Call it with interrupts held off, as the thread's last call into Ruby.
+    pub fn await_turn(&self, ruby: &Ruby, ractor_is_ending: bool) -> Result<()> {
+        let deadline = Deadline::At(Instant::now() + PATIENCE);
+        let turn = self.turn.acquire(1, deadline, &mut Caller(ruby))?;
+        let quiet = self.quieten(ruby, ractor_is_ending);
+        self.turn.give_back(turn.map_or(0, |()| 1));
+        quiet
+    }
+
+    fn quieten(&self, ruby: &Ruby, ractor_is_ending: bool) -> Result<()> {
+        if ractor_is_ending && !self.has_lingered.swap(true, Relaxed) {
+            ruby.thread_sleep(LINGER)?;
         }
-        let passed: Result<Value> = ruby.class_thread().funcall("pass", ());
-        self.taken.store(false, Relaxed);
-        passed.map(drop)
+        for _ in 0..PASSES {
+            hush_until_death(ruby)?;
+            let _: Value = ruby.class_thread().funcall("pass", ())?;
+        }
+        hush_until_death(ruby)
+    }
+}
+
+/// The door is looked up afresh each time, because it is replaced whenever all its sleepers leave.
+fn hush_until_death(ruby: &Ruby) -> Result<()> {
+    if !WATCHING_DEATHS.swap(true, Relaxed) {
+        vm::thread::on_death(ruby, end_hushes)?;
+    }
+    if let Some(door) = Home::current(ruby)?.lookout(ruby)?.door() {
+        door.hush();
+        let (thread, door): (_, Waker) = (Held::new(ruby.thread_current()), door);
+        match Alarm::set(Instant::now() + PATIENCE, door.clone()) {
+            Ok(alarm) => DYING.with(|dying| dying.0.push((thread, door, alarm))),
+            Err(_no_timer_thread) => door.wake(),
+        }
+    }
+    Ok(())
+}
+
+fn end_hushes(dead: Held) {
+    while let Some((_, door, _alarm)) = DYING.with(|dying| {
+        let index = dying.0.iter().position(|(thread, ..)| *thread == dead)?;
+        Some(dying.0.swap_remove(index))
+    }) {
+        door.wake();
     }
 }

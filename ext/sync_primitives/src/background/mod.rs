@@ -11,7 +11,7 @@ use crate::home::Home;
 use crate::names::{names, rescue};
 use crate::vm::call::{as_ensure, with_block};
 pub use dismissal::dismiss_at_end;
-pub use exit::{EXITS_CAN_HANG, Exit};
+pub use exit::{EXITS_CAN_HANG, Exit, init};
 
 /// How a thread's work was cut short.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +53,7 @@ pub fn live(
             let cause = if ending { Cause::RactorEnding } else { Cause::Killed };
             let cleaned = if cut_short { aftermath(cause) } else { Ok(()) };
             if Exit::is_hazardous(ruby)? {
-                Home::current(ruby)?.exit.await_turn(ruby)?;
+                Home::current(ruby)?.exit.await_turn(ruby, ending)?;
             } else {
                 wake_main = ending;
             }

@@ -128,7 +128,7 @@ impl Home {
             inbox: Queue::new(None),
             expects_requests: AtomicBool::new(false),
             staff: Lock::new(Staff::default()),
-            exit: Exit::default(),
+            exit: Exit::new(),
         };
         let home = Obj::hidden(ruby, home)?;
         vm::ractor::set_local(home.as_value())?;

@@ -12,18 +12,22 @@ pub struct Door {
     called: Lock<Called>,
 }
 
-/// The members to rouse. While there are any, the bell is ringing or about to.
-struct Called(Vec<u64>);
+#[derive(Default)]
+struct Called {
+    /// Those to rouse. While there are any, the bell is ringing or about to, unless it is hushed.
+    members: Vec<u64>,
+    hushed: bool,
+}
 
 impl AfterFork for Called {
     fn after_fork(&mut self) {
-        self.0.clear();
+        *self = Self::default();
     }
 }
 
 impl Door {
     pub fn new() -> io::Result<Arc<Self>> {
-        Ok(Arc::new(Self { bell: Bell::new()?, called: Lock::new(Called(Vec::new())) }))
+        Ok(Arc::new(Self { bell: Bell::new()?, called: Lock::new(Called::default()) }))
     }
 
     pub fn descriptor(&self) -> i32 {
@@ -32,8 +36,8 @@ impl Door {
 
     pub fn call(&self, member: u64) {
         let first = self.called.with(|called| {
-            called.0.push(member);
-            called.0.len() == 1
+            called.members.push(member);
+            called.members.len() == 1 && !called.hushed
         });
         if first {
             self.bell.ring();
@@ -44,7 +48,21 @@ impl Door {
     /// of a call that it had not taken.
     pub fn answer(&self) -> Vec<u64> {
         self.bell.silence();
-        self.called.with(|called| mem::take(&mut called.0))
+        self.called.with(|called| mem::take(&mut called.members))
+    }
+
+    /// Holds back the ringing until the door is woken.
+    pub fn hush(&self) {
+        self.called.with(|called| called.hushed = true);
+    }
+}
+
+impl Wake for Door {
+    /// Ends a hush, and rings for the calls that came meanwhile.
+    fn wake(&self) {
+        if self.called.with(|called| mem::take(&mut called.hushed) && !called.members.is_empty()) {
+            self.bell.ring();
+        }
     }
 }
 

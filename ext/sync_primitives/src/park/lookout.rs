@@ -139,6 +139,11 @@ impl Lookout {
         leader == Some(Held::new(self.caller(ruby)))
     }
 
+    /// `None` while there are no members.
+    pub fn door(&self) -> Option<Arc<Door>> {
+        self.crew.with(|crew| crew.door.clone())
+    }
+
     fn caller(&self, ruby: &Ruby) -> Value {
         match self.scheduler {
             Some(_) => ruby.fiber_current().as_value(),
@@ -190,7 +195,7 @@ impl Obj<Lookout> {
     /// `None` if there is no descriptor to be had.
     fn join(&self, ruby: &Ruby) -> Option<(u64, Arc<Knock>)> {
         let sleeper = self.caller(ruby);
-        let door = self.crew.with(|crew| crew.door.clone()).or_else(|| Door::new().ok())?;
+        let door = self.door().or_else(|| Door::new().ok())?;
         let joined = self.crew.with(|crew| {
             crew.serial += 1;
             let knock = Knock::new(crew.door.insert(door), crew.serial);

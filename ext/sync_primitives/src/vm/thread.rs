@@ -11,6 +11,7 @@ use sync_core::os::Bell;
 use sync_core::wait::Wake;
 
 use super::call::or_raise;
+use super::value::Held;
 use crate::Result;
 use crate::names::names;
 
@@ -137,6 +138,32 @@ pub fn at_end(thread: Value, farewell: fn(&Ruby)) -> Result<()> {
         NIL
     })
     .map(drop)
+}
+
+/// Has `listener` told of each thread that has ended and has given up the GVL for good. It runs
+/// under a lock of Ruby's scheduler, and gets the thread only to compare it.
+#[cfg(ruby_gte_3_3)]
+pub fn on_death(_: &Ruby, listener: fn(Held)) -> Result<()> {
+    type Event = rb_sys::rb_internal_thread_event_data_t;
+
+    unsafe extern "C" fn hook(_: u32, event: *const Event, listener: *mut c_void) {
+        // SAFETY: Ruby passes a valid event, and the pointer made below.
+        unsafe { std::mem::transmute::<*mut c_void, fn(Held)>(listener)(Held((*event).thread)) }
+    }
+
+    protect(|| {
+        let event = rb_sys::RUBY_INTERNAL_THREAD_EVENT_EXITED;
+        // SAFETY: `hook` expects this pointer. The hook is never removed, nor the library unloaded.
+        unsafe { rb_sys::rb_internal_thread_add_event_hook(Some(hook), event, listener as _) };
+        NIL
+    })
+    .map(drop)
+}
+
+/// Older Rubies do not say which thread it was.
+#[cfg(ruby_lt_3_3)]
+pub fn on_death(_: &Ruby, _: fn(Held)) -> Result<()> {
+    Ok(())
 }
 
 /// Whether [`spawn`] started it.
