@@ -18,10 +18,11 @@ rescue SystemCallError
   ""
 end
 
-# Works on bytes, so that no encoding can upset it. A file with a NUL in it is not text.
+# Works on bytes, so that no encoding can upset it: any byte outside ASCII counts as a letter.
+# A file with a NUL in it is not text.
 def count_words(texts)
   texts.each_with_object(Hash.new(0)) do |text, counts|
-    text.downcase.tr("^a-z", " ").split { |word| counts[word] += 1 } unless text.include?("\0")
+    text.downcase.tr("\0-`{-\x7F", " ").split { |word| counts[word] += 1 } unless text.include?("\0")
   end
 end
 
@@ -67,7 +68,9 @@ end
 
 root = ARGV.fetch(0) { RbConfig::CONFIG.fetch("rubylibdir") }
 abort "word_count: #{root} is not a directory" unless File.directory?(root)
-paths = Find.find(File.join(root, "")).select { |path| File.file?(path) }
+paths, skipped = Find.find(File.join(root, "")).partition { |path| File.readable?(path) }
+warn "word_count: skipping #{skipped.size} that cannot be read, such as #{skipped.first}" if skipped.any?
+paths.select! { |path| File.file?(path) }
 counters = Etc.nprocessors
 
 expected, serial_time = timed { count_words(paths.map { |path| read(path) }) }

@@ -25,13 +25,13 @@ File.write("Makefile", <<~MAKE)
   all:
   \t#{flags}RUBY=#{quote[RbConfig.ruby]} #{quote[toolchain.cargo]} build --release --locked \\
   \t  --manifest-path #{quote[File.join(__dir__, 'Cargo.toml')]} --target-dir target
-  \trm -f #{binary}
-  \tcp target/release/#{library} #{binary}
+  \t@rm -f #{binary}
+  \t@cp target/release/#{library} #{binary}
 
   install:
-  \tmkdir -p "$(DESTDIR)$(sitearchdir)$(target_prefix)"
-  \trm -f "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
-  \tcp #{binary} "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
+  \t@mkdir -p "$(DESTDIR)$(sitearchdir)$(target_prefix)"
+  \t@rm -f "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
+  \t@cp #{binary} "$(DESTDIR)$(sitearchdir)$(target_prefix)/#{binary}"
   \t$(if $(KEEP_BUILD),,rm -rf target)
 
   clean:

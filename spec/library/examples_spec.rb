@@ -5,11 +5,12 @@ RSpec.describe "examples/" do
 
   it "counts words among odd encodings, binary files and broken links" do
     Dir.mktmpdir do |folder|
-      { "a" => "One two two", "latin" => "two \xE9 one".b, "binary" => "one\0one", "\xFF".b => "three" }
+      { "a" => "One, two-two", "latin" => "two \xE9 one".b, "binary" => "one\0one", "\xFF".b => "café" }
         .each { |name, text| File.binwrite(File.join(folder, name), text) }
       File.symlink("nowhere", File.join(folder, "broken"))
-      expect(example("word_count",
-                     folder).stdout).to match(/\A6 words.*\n +3  two\n +2  one\n +1  three\nserial.*\nparallel/)
+      child = example("word_count", folder)
+      expect(child.stdout.b).to match(/\A7 words.*\n +3  two\n +2  one\n +1  caf\xC3\xA9\n +1  \xE9\nserial.*\npar/n)
+      expect(child.stderr).to match(/skipping 1 .*broken/)
     end
   end
 

@@ -52,6 +52,11 @@ RSpec.describe SyncPrimitives::RactorPool do
     expect(result).to RUBY_VERSION >= "4" ? eq(4) : have_attributes(class: Ractor::IsolationError, message: /self/)
   end
 
+  it "refuses a block that reads an instance variable of an unshareable self" do
+    error = in_child("@factor = 2; outcome { RactorPool.new(size: 1).map([1]) { |n| [n].map { @factor } } }")
+    expect(error).to have_attributes(class: Ractor::IsolationError, message: /self/)
+  end
+
   it "does not let a block reach its method's $_" do
     result = with_workers("$_ = +'mine'; outcome { pool.submit { $_ }.value }")
     expect(result).to RUBY_VERSION >= "4" ? be_nil : be_a(Ractor::IsolationError)

@@ -50,17 +50,28 @@ module SyncPrimitives
         return Ractor.make_shareable(block.dup) if symbol?(block)
 
         check_match_data(block) unless Ractor.respond_to?(:shareable_proc)
-        return Ractor.make_shareable(block.dup) if Ractor.shareable?(block.binding.receiver)
-        return Ractor.shareable_proc(&block) if Ractor.respond_to?(:shareable_proc)
+        receiver = block.binding.receiver
+        return Ractor.make_shareable(block.dup) if Ractor.shareable?(receiver)
+        raise Ractor::IsolationError, "its self is not shareable" unless Ractor.respond_to?(:shareable_proc)
 
-        raise Ractor::IsolationError, "its self is not shareable"
+        check_instance_variables(block, receiver)
+        Ractor.shareable_proc(&block)
+      end
+
+      def code_of(block) = RubyVM::InstructionSequence.of(block).to_a.flatten
+
+      # The copy's self is nil, so it would quietly read them as nil.
+      def check_instance_variables(block, receiver)
+        names = Kernel === receiver ? receiver.instance_variables : []
+        used = names.empty? ? names : names & code_of(block)
+        raise Ractor::IsolationError, "it uses #{used.join(', ')} of a self that is not shareable" if used.any?
       end
 
       # Before 4.0, once a method has set $~ or $_, every isolated copy of its blocks shares them with it.
       def check_match_data(block)
         return unless block.binding.eval("$~ || $_", __FILE__, __LINE__)
 
-        code = RubyVM::InstructionSequence.of(block).to_a.flatten
+        code = code_of(block)
         return if code.none?(Regexp) && !code.intersect?(%i[getspecial toregexp $~ $_])
 
         raise Ractor::IsolationError, "it would share $~ and $_ with the method that it is written in"
