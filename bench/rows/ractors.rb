@@ -66,13 +66,13 @@ module Bench
   compare "A stream of Integers between 2 Ractors", against: "Ractor messages", target: 5, operations: 300_000 do
     ours = lambda do |count|
       queue = SyncPrimitives::BlockingQueue.new
-      reader = Ractor.new(queue, count) { |its, total| total.times { its.pop } }
-      count.times { |index| queue << index }
+      reader = Ractor.new(queue, count) { |its, left| its.pop while (left -= 1) >= 0 }
+      queue << count while (count -= 1) >= 0
       result_of(reader)
     end
     peer = lambda do |count|
-      reader = Ractor.new(count) { |total| total.times { Ractor.receive } }
-      count.times { |index| reader.send(index) }
+      reader = Ractor.new(count) { |left| Ractor.receive while (left -= 1) >= 0 }
+      reader.send(count) while (count -= 1) >= 0
       result_of(reader)
     end
     [ours, peer]
@@ -95,6 +95,6 @@ module Bench
       Array.new(count) { |index| workers[index % 2].last.call }
     end
     items = Array(1..100_000)
-    [->(count) { pool.map(items.first(count), Echo) }, messages]
+    [->(_count) { pool.map(items, Echo) }, messages]
   end
 end

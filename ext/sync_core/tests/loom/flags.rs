@@ -33,6 +33,22 @@ fn a_latch_loses_no_wake_up_and_publishes_every_counters_writes() {
     });
 }
 
+/// A spinning waiter takes neither the lock nor a wake-up, so only its mailbox orders the write.
+#[test]
+fn a_waiter_that_sees_its_signal_without_sleeping_sees_what_came_before_it() {
+    model(|| {
+        let shared = Arc::new((Event::default(), Payload::default()));
+        let (_, waiter) = spawn(&shared, |(event, data), _| {
+            if event.wait(Late::deadline(), &mut Late::default()) == Ok(Some(())) {
+                data.read();
+            }
+        });
+        shared.1.write();
+        shared.0.set();
+        waiter.join().unwrap();
+    });
+}
+
 #[test]
 fn a_timeout_or_an_interrupt_against_a_release_leaves_no_waiter() {
     model(|| {
