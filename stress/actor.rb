@@ -63,7 +63,8 @@ class Actor
   def meet = world.barrier.wait(timeout * 2) ? world.book(:fulfilled).increment : world.barrier.reset
 
   def invite
-    barrier = CyclicBarrier.new(2, &(-> {} if @random.rand(2).zero?))
+    may_start_thread = !FRAGILE_MN_THREADS || Ractor.current == Ractor.main
+    barrier = CyclicBarrier.new(2, &(-> {} if @random.rand(2).zero? && may_start_thread))
     world.meetings << [barrier, theirs = Future.new]
     mine = barrier.await(timeout)
     world.check("a round has one outcome", theirs.value == mine) if theirs.wait(timeout)

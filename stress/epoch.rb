@@ -19,6 +19,7 @@ world = World.new(ractors:)
 others = Array.new(ractors ? 3 : 0) do
   Ractor.new(world, random.rand(2**32)) do |its, seed|
     FRAGILE_MN_THREADS ? Troupe.act(its, seed) : Troupe.on_threads(its, seed, 3)
+    its.check("the library starts no needless thread", !FRAGILE_MN_THREADS || Thread.list.one?)
     its.left.release
   end
 end

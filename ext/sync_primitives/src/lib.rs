@@ -3,6 +3,7 @@
 //! - `classes` has one thin file a class.
 //! - `park` is how a Ruby thread or fiber sleeps.
 //! - `home` is how one Ractor has another share a value or run an action.
+//! - `background` is the life of the library's own threads.
 //! - `vm` holds all the `unsafe` code, behind safe functions.
 
 mod args;
