@@ -40,7 +40,7 @@ module Bench
       rows << Comparison.new(work:, against:, target:, operations:, cpus:, setup:)
     end
 
-    def ceiling(work, limits, &setup) = rows << Ceiling.new(work:, limits:, setup:)
+    def ceiling(work, limits, cpus = nil, &setup) = rows << Ceiling.new(work:, limits:, cpus:, setup:)
 
     # A callable that repeats +code+ in a bare while loop, so that no block call is timed with it.
     # It makes many short runs, because YJIT compiles a method only once it has been called often.

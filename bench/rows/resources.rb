@@ -6,8 +6,8 @@ require "tempfile"
 # CPU, memory, descriptors, allocations and system calls.
 module Bench
   # The block does a tenth of the work each time it is called. One more call, first, warms up.
-  def self.flat(work, &tenth)
-    ceiling work, "MB more" => 5, "descriptors more" => 0 do
+  def self.flat(work, cpus: nil, &tenth)
+    ceiling work, { "MB more" => 5, "descriptors more" => 0 }, cpus do
       tenth.call
       before = [resident_bytes, descriptors]
       10.times(&tenth)
@@ -74,22 +74,25 @@ module Bench
     result_of(Ractor.new(event) { |its| TimedOut.call(its) })
   end
 
-  flat "A million interrupted waits" do
+  # On one CPU, since waking another for each interrupt would take most of the time.
+  flat "A million interrupted waits", cpus: 1 do
     queue = SyncPrimitives::BlockingQueue.new
-    waiter = Thread.new do
-      Thread.handle_interrupt(IOError => :on_blocking) do
-        100_000.times do
-          queue.pop
-        rescue IOError
-          next
+    waiters = Array.new(50) do
+      Thread.new do
+        Thread.handle_interrupt(IOError => :on_blocking) do
+          2000.times do
+            queue.pop
+          rescue IOError
+            next
+          end
         end
       end
     end
-    100_000.times do
-      Thread.pass until queue.num_waiting == 1 && !waiter.pending_interrupt?
-      waiter.raise(IOError)
+    2000.times do
+      Thread.pass until queue.num_waiting == waiters.size && waiters.none?(&:pending_interrupt?)
+      waiters.each { |waiter| waiter.raise(IOError) }
     end
-    waiter.join
+    waiters.each(&:join)
   end
 
   flat("10,000 pools made and shut down") { 1000.times { SyncPrimitives::AtomicThreadPool.new(size: 2).shutdown } }

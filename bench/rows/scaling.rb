@@ -5,7 +5,7 @@ module Bench
   # The block does the work for a given size, and gives the seconds that count.
   def self.tenfold(work, size, &run)
     ceiling work, "times as long" => 12 do
-      small, large = Array.new(ROUNDS) { [size, size * 10].map { |count| in_fork { run.call(count) } } }.transpose
+      small, large = Array.new(5) { [size, size * 10].map { |count| in_fork { run.call(count) } } }.transpose
       median(large) / median(small)
     end
   end
