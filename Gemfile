@@ -19,5 +19,6 @@ gem "concurrent-ruby-ext"
 # RuboCop and YARD need these, which newer Rubies no longer load unless they are listed.
 gem "base64"
 gem "benchmark"
+gem "irb"
 gem "logger"
 gem "ostruct"
