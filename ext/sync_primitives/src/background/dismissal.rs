@@ -34,6 +34,7 @@ fn dismiss(ruby: &Ruby) -> Result<bool> {
         none = false;
     }
     if !none {
+        // Not `Thread.pass`: with its frame here, they would not see that the Ractor is ending.
         magnus::rb_sys::protect(|| {
             ruby.thread_schedule();
             rb_sys::Qnil.into()
