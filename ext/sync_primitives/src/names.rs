@@ -42,7 +42,7 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call fulfilled lookout ok subject timeout;
+    ids: broken call fulfilled poller ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
     jobs = "SyncPrimitives::Jobs"

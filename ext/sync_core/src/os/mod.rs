@@ -1,14 +1,14 @@
-//! The operating system. All of the core's `unsafe` code is in `bell` and `lock`.
+//! The operating system. All of the core's `unsafe` code is in `notifier` and `lock`.
 
 pub mod alarm;
 #[allow(unsafe_code)]
-mod bell;
-#[allow(unsafe_code)]
 #[cfg_attr(loom, path = "lock_model.rs")]
 mod lock;
+#[allow(unsafe_code)]
+mod notifier;
 
-pub use bell::Bell;
 pub use lock::{Lock, generation, survive_forks};
+pub use notifier::Notifier;
 
 /// State that can be repaired in a forked child.
 pub trait AfterFork {

@@ -1,22 +1,23 @@
 use std::sync::Arc;
 
-use sync_core::primitives::pool::{Milestone, Pool, Seat, Submitted};
+use sync_core::primitives::pool::{Milestone, Pool, Slot, Submitted};
 use sync_core::wait::Deadline::Never;
 
 use crate::support::{Thread, model, spawn};
 
 type Jobs = Pool<u8, ()>;
 
-fn staffed<const SIZE: usize>(max_queue: Option<u64>) -> (Arc<Jobs>, [Seat; SIZE]) {
+fn started<const SIZE: usize>(max_queue: Option<u64>) -> (Arc<Jobs>, [Slot; SIZE]) {
     let pool = Pool::new(SIZE, max_queue);
-    let seats = [(); SIZE].map(|()| pool.hire().then(|| pool.sit(())).flatten().unwrap());
-    (Arc::new(pool), seats)
+    let slots =
+        [(); SIZE].map(|()| pool.begin_spawn().then(|| pool.register(())).flatten().unwrap());
+    (Arc::new(pool), slots)
 }
 
 /// The jobs that a worker ran before it left.
-fn work(pool: &Jobs, seat: Seat, me: &mut Thread) -> Vec<u8> {
-    let jobs = std::iter::from_fn(|| pool.next_job(seat, me).ok().flatten()).collect();
-    pool.leave(seat);
+fn work(pool: &Jobs, slot: Slot, me: &mut Thread) -> Vec<u8> {
+    let jobs = std::iter::from_fn(|| pool.next_job(slot, me).ok().flatten()).collect();
+    pool.deregister(slot);
     jobs
 }
 
@@ -27,8 +28,8 @@ fn submit(pool: &Jobs, job: u8, me: &mut Thread) -> bool {
 #[test]
 fn a_job_submitted_against_shutdown_runs_once_or_is_refused() {
     model(|| {
-        let (pool, [seat]) = staffed(Some(1));
-        let (_, worker) = spawn(&pool, move |pool, me| work(pool, seat, me));
+        let (pool, [slot]) = started(Some(1));
+        let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
         let (_, submitter) =
             spawn(&pool, |pool, me| Vec::from_iter((1..3).filter(|&job| submit(pool, job, me))));
         pool.close();
@@ -41,8 +42,8 @@ fn a_job_submitted_against_shutdown_runs_once_or_is_refused() {
 #[test]
 fn a_job_submitted_against_kill_is_run_dropped_or_refused() {
     model(|| {
-        let (pool, [seat]) = staffed(None);
-        let (_, worker) = spawn(&pool, move |pool, me| work(pool, seat, me));
+        let (pool, [slot]) = started(None);
+        let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
         let (_, submitter) = spawn(&pool, |pool, me| submit(pool, 1, me));
         pool.kill();
         let dropped = std::iter::from_fn(|| pool.drop_job()).count();
@@ -53,8 +54,8 @@ fn a_job_submitted_against_kill_is_run_dropped_or_refused() {
 #[test]
 fn a_worker_that_is_killed_does_not_strand_the_job() {
     model(|| {
-        let (pool, seats) = staffed::<2>(None);
-        let workers = seats.map(|seat| spawn(&pool, move |pool, me| work(pool, seat, me)));
+        let (pool, slots) = started::<2>(None);
+        let workers = slots.map(|slot| spawn(&pool, move |pool, me| work(pool, slot, me)));
         let me = &mut Thread::default();
         assert!(submit(&pool, 1, me));
         workers[0].0.kill();
@@ -67,12 +68,12 @@ fn a_worker_that_is_killed_does_not_strand_the_job() {
 #[test]
 fn two_jobs_that_both_shut_the_pool_down_do_not_wait_for_each_other() {
     model(|| {
-        let (pool, seats) = staffed::<2>(None);
-        for seat in seats {
+        let (pool, slots) = started::<2>(None);
+        for slot in slots {
             spawn(&pool, move |pool, me| {
                 pool.close();
                 assert_eq!(pool.wait_for(Milestone::OthersEnded, Never, me), Ok(Some(())));
-                pool.leave(seat);
+                pool.deregister(slot);
             });
         }
         assert_eq!(pool.wait_for(Milestone::Ended, Never, &mut Thread::default()), Ok(Some(())));

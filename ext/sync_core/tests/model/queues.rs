@@ -64,22 +64,22 @@ fn pool() {
                     closed = true;
                 }
                 0..=3 => {
-                    assert_eq!(pool.hire(), has_work && workers.len() < 2);
-                    workers.extend(pool.sit(()).map(|seat| (seat, None)));
+                    assert_eq!(pool.begin_spawn(), has_work && workers.len() < 2);
+                    workers.extend(pool.register(()).map(|slot| (slot, None)));
                 }
                 4 if !workers.is_empty() => {
-                    let (seat, job) = workers.remove(chosen);
-                    assert_eq!(pool.leave(seat), job);
+                    let (slot, job) = workers.remove(chosen);
+                    assert_eq!(pool.deregister(slot), job);
                 }
                 5..=7 if !workers.is_empty() && (closed || !queue.is_empty()) => {
-                    let (seat, job) = &mut workers[chosen];
+                    let (slot, job) = &mut workers[chosen];
                     *job = queue.pop_front();
-                    assert_eq!(pool.next_job(*seat, &mut Awake), Ok(*job));
+                    assert_eq!(pool.next_job(*slot, &mut Awake), Ok(*job));
                 }
                 _ => {
                     let expected = match () {
                         () if closed => Some(Submitted::Closed),
-                        () if workers.len() < 2 => Some(Submitted::Understaffed),
+                        () if workers.len() < 2 => Some(Submitted::NeedsWorker),
                         () => (queue.len() < 3).then_some(Submitted::Accepted),
                     };
                     assert_eq!(pool.submit(job, Now, &mut Awake), Ok(expected));

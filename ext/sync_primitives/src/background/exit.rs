@@ -23,7 +23,7 @@ use crate::{Result, vm};
 
 pub const EXITS_CAN_HANG: bool = cfg!(all(ruby_gte_3_3, ruby_lte_3_4));
 
-/// A leader rouses a follower, which leaves and rouses an heir, which goes back to sleep.
+/// A leader resumes a follower, which leaves and resumes a successor, which goes back to sleep.
 const PASSES: usize = 3;
 
 /// The longest wait for a turn, which a fork can lose, or for a death, which a user's hook can delay.
@@ -36,7 +36,7 @@ const LINGER: Duration = Duration::from_millis(100);
 static DYING: LazyLock<Lock<Dying>> = LazyLock::new(|| Lock::new(Dying(Vec::new())));
 static WATCHING_DEATHS: AtomicBool = AtomicBool::new(false);
 
-/// Threads, each with a door that its death or else the alarm will wake.
+/// Threads, each with a wake queue that its death or else the alarm will wake.
 struct Dying(Vec<(Held, Waker, Alarm)>);
 
 impl AfterFork for Dying {
@@ -87,34 +87,34 @@ impl Exit {
             ruby.thread_sleep(LINGER)?;
         }
         for _ in 0..PASSES {
-            hush_until_death(ruby)?;
+            pause_until_death(ruby)?;
             let _: Value = ruby.class_thread().funcall("pass", ())?;
         }
-        hush_until_death(ruby)
+        pause_until_death(ruby)
     }
 }
 
-/// The door is looked up afresh each time, because it is replaced whenever all its sleepers leave.
-fn hush_until_death(ruby: &Ruby) -> Result<()> {
+/// The queue is looked up afresh each time, because it is replaced whenever all its sleepers leave.
+fn pause_until_death(ruby: &Ruby) -> Result<()> {
     if !WATCHING_DEATHS.swap(true, Relaxed) {
-        vm::thread::on_death(ruby, end_hushes)?;
+        vm::thread::on_death(ruby, end_pauses)?;
     }
-    if let Some(door) = Home::current(ruby)?.lookout(ruby)?.door() {
-        door.hush();
-        let (thread, door): (_, Waker) = (Held::new(ruby.thread_current()), door);
-        match Alarm::set(Instant::now() + PATIENCE, door.clone()) {
-            Ok(alarm) => DYING.with(|dying| dying.0.push((thread, door, alarm))),
-            Err(_no_timer_thread) => door.wake(),
+    if let Some(queue) = Home::current(ruby)?.poller(ruby)?.queue() {
+        queue.pause();
+        let (thread, queue): (_, Waker) = (Held::new(ruby.thread_current()), queue);
+        match Alarm::set(Instant::now() + PATIENCE, queue.clone()) {
+            Ok(alarm) => DYING.with(|dying| dying.0.push((thread, queue, alarm))),
+            Err(_no_timer_thread) => queue.wake(),
         }
     }
     Ok(())
 }
 
-fn end_hushes(dead: Held) {
-    while let Some((_, door, _alarm)) = DYING.with(|dying| {
+fn end_pauses(dead: Held) {
+    while let Some((_, queue, _alarm)) = DYING.with(|dying| {
         let index = dying.0.iter().position(|(thread, ..)| *thread == dead)?;
         Some(dying.0.swap_remove(index))
     }) {
-        door.wake();
+        queue.wake();
     }
 }

@@ -1,7 +1,7 @@
 //! The life of the library's own threads: pool workers and home agents.
 
-mod dismissal;
 mod exit;
+mod teardown;
 
 use magnus::prelude::*;
 use magnus::{Error, Ruby, Value};
@@ -10,8 +10,8 @@ use crate::Result;
 use crate::home::Home;
 use crate::names::{names, rescue};
 use crate::vm::call::{as_ensure, with_block};
-pub use dismissal::dismiss_at_end;
 pub use exit::{EXITS_CAN_HANG, Exit, init};
+pub use teardown::stop_threads_at_end;
 
 /// How a thread's work was cut short.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -8,11 +8,11 @@ use crate::home::{Custody, Holder};
 use crate::park::Caller;
 use crate::vm::call::{Swap, define_swap};
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::{Held, Slot};
+use crate::vm::value::{AtomicValue, Held};
 use crate::{Result, args};
 
 pub struct Atom {
-    slot: Slot,
+    value: AtomicValue,
     custody: Custody,
 }
 
@@ -20,12 +20,12 @@ data_type!(Atom, c"SyncPrimitives::Atom");
 
 impl Native for Atom {
     fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.slot.load());
+        visit(self.value.load());
         visit(self.custody.home());
     }
 
     fn heap_bytes(&self) -> usize {
-        self.slot.core().heap_bytes()
+        self.value.core().heap_bytes()
     }
 }
 
@@ -35,7 +35,7 @@ impl Holder for Atom {
     }
 
     fn next_value(&self) -> Option<Held> {
-        Some(self.slot.load())
+        Some(self.value.load())
     }
 }
 
@@ -43,7 +43,7 @@ impl Swap for Atom {
     #[inline(never)]
     fn current(ruby: &Ruby, atom: &Obj<Self>) -> Result<Value> {
         loop {
-            let value = atom.slot.load();
+            let value = atom.value.load();
             if atom.claim(ruby, value)? {
                 return Ok(value.get(ruby));
             }
@@ -52,19 +52,19 @@ impl Swap for Atom {
 
     #[inline]
     fn current_quickly(&self, ruby: &Ruby) -> Option<Value> {
-        let value = self.slot.load();
+        let value = self.value.load();
         self.custody.visibility(ruby)(value).then(|| value.get(ruby))
     }
 
     #[inline]
     fn commit_quickly(&self, old: Value, new: Value) -> Option<bool> {
-        Held::new(new).is_immediate().then(|| self.slot.compare_and_set(old, new))
+        Held::new(new).is_immediate().then(|| self.value.compare_and_set(old, new))
     }
 
     #[inline]
     fn commit(ruby: &Ruby, atom: &Obj<Self>, old: Value, new: Value) -> Result<bool> {
         atom.custody.admit(ruby, new)?;
-        let stored = atom.slot.compare_and_set(old, new);
+        let stored = atom.value.compare_and_set(old, new);
         if stored {
             atom.now_holds(new);
         }
@@ -76,7 +76,7 @@ fn initialize(ruby: &Ruby, empty: Value, args: &[Value]) -> Result<()> {
     let value = args::optional(ruby, args)?.unwrap_or(ruby.qnil().as_value());
     let custody = Custody::new(ruby)?;
     custody.admit(ruby, value)?;
-    Obj::initialize(empty, Atom { slot: Slot::new(value), custody }).map(drop)
+    Obj::initialize(empty, Atom { value: AtomicValue::new(value), custody }).map(drop)
 }
 
 #[inline]
@@ -86,7 +86,7 @@ fn value(ruby: &Ruby, atom: Obj<Atom>) -> Result<Value> {
 
 fn set_value(ruby: &Ruby, atom: Obj<Atom>, new: Value) -> Result<Value> {
     atom.custody.admit(ruby, new)?;
-    atom.slot.store(new);
+    atom.value.store(new);
     atom.now_holds(new);
     Ok(new)
 }
@@ -103,7 +103,7 @@ fn exchange(ruby: &Ruby, atom: Obj<Atom>, new: Value) -> Result<Value> {
 /// The stored value is only compared, never handed out, so it need not be shareable.
 fn compare_and_set(ruby: &Ruby, atom: Obj<Atom>, expected: Value, new: Value) -> Result<bool> {
     loop {
-        let old = atom.slot.load().get(ruby);
+        let old = atom.value.load().get(ruby);
         if !matches(old, expected) {
             return Ok(false);
         }
@@ -132,13 +132,13 @@ fn wait_until(ruby: &Ruby, atom: Obj<Atom>, args: &[Value]) -> Result<bool> {
         let verdict: Value = ruby.yield_value(Atom::current(ruby, &atom)?)?;
         Ok(verdict.to_bool().then_some(()))
     };
-    let met = atom.slot.core().wait_until(deadline, &mut Caller(ruby), test)?;
+    let met = atom.value.core().wait_until(deadline, &mut Caller(ruby), test)?;
     Ok(met.is_some())
 }
 
 /// For `inspect`: `[value]`, or nil if only the home may see it.
 fn peek(ruby: &Ruby, atom: Obj<Atom>) -> Result<Option<(Value,)>> {
-    let value = atom.slot.load();
+    let value = atom.value.load();
     Ok(atom.custody.is_visible(ruby, value)?.then(|| (value.get(ruby),)))
 }
 

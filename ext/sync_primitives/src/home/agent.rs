@@ -21,11 +21,11 @@ impl Obj<Home> {
     /// Starts an agent unless one is idle. Call it in the home's own Ractor.
     #[cold]
     pub(super) fn ensure_agent(&self, ruby: &Ruby) -> Result<()> {
-        if self.staff.with(|staff| staff.idle == 0) {
+        if self.agents.with(|agents| agents.idle == 0) {
             vm::thread::spawn(ruby, self.as_value(), run)?;
-            self.staff.with(|staff| {
-                staff.agents += 1;
-                staff.idle += 1;
+            self.agents.with(|agents| {
+                agents.count += 1;
+                agents.idle += 1;
             });
         }
         Ok(())
@@ -34,7 +34,7 @@ impl Obj<Home> {
     /// Fails the waiting requests if no agent is left. Both a sender and a leaving agent call this
     /// after their own change, so one of them sees the other's.
     pub(super) fn fail_requests_if_ended(&self, ruby: &Ruby) -> Result<()> {
-        while self.staff.with(|staff| staff.agents == 0) {
+        while self.agents.with(|agents| agents.count == 0) {
             match self.next_request(ruby, Deadline::Now)? {
                 Some(request) => request.abandon(ruby),
                 None => break,
@@ -54,16 +54,16 @@ impl Obj<Home> {
 fn run(ruby: &Ruby, home: Value) -> Result<()> {
     let home = Obj::<Home>::try_convert(home)?;
     let generation = sync_core::os::generation();
-    // An action that forks leaves this thread in a child whose staff it is not part of.
-    let count = |change: fn(&mut super::Staff)| {
+    // An action that forks leaves this thread in a child whose agents it is not part of.
+    let count = |change: fn(&mut super::Agents)| {
         if generation == sync_core::os::generation() {
-            home.staff.with(change);
+            home.agents.with(change);
         }
     };
     let idle = Cell::new(true);
     let set_idle = |now: bool| match (idle.replace(now), now) {
-        (false, true) => count(|staff| staff.idle += 1),
-        (true, false) => count(|staff| staff.idle -= 1),
+        (false, true) => count(|agents| agents.idle += 1),
+        (true, false) => count(|agents| agents.idle -= 1),
         _ => {}
     };
 
@@ -77,7 +77,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
             }
             request.perform(ruby)?;
             if generation != sync_core::os::generation()
-                || home.staff.with(|staff| staff.idle >= MAX_IDLE)
+                || home.agents.with(|agents| agents.idle >= MAX_IDLE)
             {
                 break;
             }
@@ -93,6 +93,6 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
         }
     });
     set_idle(false);
-    count(|staff| staff.agents -= 1);
+    count(|agents| agents.count -= 1);
     home.fail_requests_if_ended(ruby).and(result)
 }

@@ -18,7 +18,7 @@ use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::queue::Queue;
 
 use crate::background::{self, Exit};
-use crate::park::Lookout;
+use crate::park::Poller;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, vm};
@@ -32,25 +32,25 @@ static MAIN: OnceLock<Held> = OnceLock::new();
 
 pub struct Home {
     /// Where this Ractor's M:N threads sleep.
-    lookout: Held,
+    poller: Held,
     inbox: Queue<Held>,
     /// Whether it has ever held something that another Ractor could ask for.
     expects_requests: AtomicBool,
-    staff: Lock<Staff>,
+    agents: Lock<Agents>,
     pub exit: Exit,
 }
 
 #[derive(Default)]
-struct Staff {
+struct Agents {
     /// With none, requests fail. That is how a home ends.
-    agents: usize,
+    count: usize,
     /// Those of them that are not performing a request.
     idle: usize,
     /// In the main home, once it has started another Ractor: the process's first thread.
     first_thread: Option<Held>,
 }
 
-impl AfterFork for Staff {
+impl AfterFork for Agents {
     fn after_fork(&mut self) {
         *self = Self::default();
     }
@@ -60,9 +60,9 @@ data_type!(Home, c"SyncPrimitives home");
 
 impl Native for Home {
     fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.lookout);
+        visit(self.poller);
         self.inbox.each(&mut *visit);
-        self.staff.with(|staff| staff.first_thread).map(visit);
+        self.agents.with(|agents| agents.first_thread).map(visit);
     }
 }
 
@@ -74,11 +74,11 @@ pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
     native.define_singleton_method("opaque?", function!(vm::value::is_opaque, 1))
 }
 
-/// Called before each `Ractor.new` of the main Ractor.
+/// Woken before each `Ractor.new` of the main Ractor.
 fn ractor_starting(ruby: &Ruby) -> Result<()> {
     let home = Home::current(ruby)?;
     let first_thread = ruby.thread_main();
-    home.staff.with(|staff| staff.first_thread = Some(Held::new(first_thread)));
+    home.agents.with(|agents| agents.first_thread = Some(Held::new(first_thread)));
     home.now_holds(first_thread);
     if home.expects_requests.load(Relaxed) {
         home.ensure_agent(ruby)?;
@@ -110,24 +110,24 @@ impl Home {
     /// `alive?` only reads the thread's status.
     pub fn process_is_exiting(ruby: &Ruby) -> Result<bool> {
         let main = MAIN.get().map(|main| Self::at(ruby, *main)).transpose()?;
-        match main.and_then(|main| main.staff.with(|staff| staff.first_thread)) {
+        match main.and_then(|main| main.agents.with(|agents| agents.first_thread)) {
             Some(thread) => Ok(!thread.get(ruby).funcall::<_, _, Value>("alive?", ())?.to_bool()),
             None => Ok(false),
         }
     }
 
-    pub fn lookout(&self, ruby: &Ruby) -> Result<Obj<Lookout>> {
-        Obj::try_convert(self.lookout.get(ruby))
+    pub fn poller(&self, ruby: &Ruby) -> Result<Obj<Poller>> {
+        Obj::try_convert(self.poller.get(ruby))
     }
 
     #[cold]
     fn create(ruby: &Ruby) -> Result<Obj<Self>> {
-        let lookout = Lookout::new(ruby, None)?;
+        let poller = Poller::new(ruby, None)?;
         let home = Self {
-            lookout: lookout.held(),
+            poller: poller.held(),
             inbox: Queue::new(None),
             expects_requests: AtomicBool::new(false),
-            staff: Lock::new(Staff::default()),
+            agents: Lock::new(Agents::default()),
             exit: Exit::new(),
         };
         let home = Obj::hidden(ruby, home)?;
@@ -142,9 +142,9 @@ impl Obj<Home> {
     pub fn expect_requests(&self, ruby: &Ruby) -> Result<()> {
         if !self.expects_requests.load(Relaxed) {
             if !Home::current_is_main(ruby) {
-                background::dismiss_at_end(ruby)?;
+                background::stop_threads_at_end(ruby)?;
                 self.ensure_agent(ruby)?;
-            } else if self.staff.with(|staff| staff.first_thread.is_some()) {
+            } else if self.agents.with(|agents| agents.first_thread.is_some()) {
                 self.ensure_agent(ruby)?;
             }
             self.expects_requests.store(true, Relaxed);

@@ -2,14 +2,14 @@
 //!
 //! | Caller | Sleeps |
 //! | --- | --- |
-//! | A fiber under a scheduler | With its thread's [`Lookout`], through the scheduler. |
-//! | An M:N thread | With its Ractor's [`Lookout`]. Without the GVL it would keep one of the few native threads that Ractors share. |
+//! | A fiber under a scheduler | With its thread's [`Poller`], through the scheduler. |
+//! | An M:N thread | With its Ractor's [`Poller`]. Without the GVL it would keep one of the few native threads that Ractors share. |
 //! | Any other thread | Without the GVL, in [`native`]. |
 
-mod door;
 mod kind;
-mod lookout;
 mod native;
+mod poller;
+mod wake_queue;
 
 use magnus::{Error, Ruby};
 use sync_core::wait::{Sleep, Sleeper};
@@ -17,7 +17,7 @@ use sync_core::wait::{Sleep, Sleeper};
 use crate::home::Home;
 use crate::{Result, vm};
 pub use kind::{ThreadKind, main_ractor_is_mn};
-pub use lookout::Lookout;
+pub use poller::Poller;
 
 pub fn init() {
     kind::init();
@@ -33,15 +33,15 @@ impl Sleeper for Caller<'_> {
     fn sleep(&mut self, sleep: &Sleep<'_>) -> Result<()> {
         let ruby = self.0;
         let kind = ThreadKind::current(ruby);
-        let lookout = match vm::thread::scheduler(ruby) {
-            Some(scheduler) => Some(Lookout::of_scheduler(ruby, scheduler)?),
+        let poller = match vm::thread::scheduler(ruby) {
+            Some(scheduler) => Some(Poller::of_scheduler(ruby, scheduler)?),
             None if kind == ThreadKind::Shared && sleep.spin() => return Ok(()),
-            None if kind == ThreadKind::Shared => Some(Home::current(ruby)?.lookout(ruby)?),
+            None if kind == ThreadKind::Shared => Some(Home::current(ruby)?.poller(ruby)?),
             None => None,
         };
-        match lookout {
+        match poller {
             // A signal handler or finalizer that runs on top of the leader cannot rely on it.
-            Some(lookout) if !lookout.is_led_by_caller(ruby) => lookout.sleep(ruby, sleep),
+            Some(poller) if !poller.is_led_by_caller(ruby) => poller.sleep(ruby, sleep),
             _ => native::sleep(ruby, sleep, kind == ThreadKind::First),
         }
     }

@@ -4,25 +4,26 @@ use std::sync::{Arc, LazyLock};
 
 use crossbeam_utils::sync::Parker;
 use magnus::Ruby;
-use sync_core::os::{AfterFork, Bell, Lock};
+use sync_core::os::{AfterFork, Lock, Notifier};
 use sync_core::wait::{Deadline, Sleep};
 
 use crate::Result;
-use crate::vm::thread::{is_interrupted, without_gvl, without_gvl_ringing};
+use crate::vm::thread::{is_interrupted, without_gvl, without_gvl_notifying};
 
-static FIRST_THREAD_BELL: LazyLock<Lock<KeptBell>> = LazyLock::new(|| Lock::new(KeptBell(None)));
+static FIRST_THREAD_NOTIFIER: LazyLock<Lock<KeptNotifier>> =
+    LazyLock::new(|| Lock::new(KeptNotifier(None)));
 
-/// Never freed, because a signal handler on another thread may be about to ring it.
-struct KeptBell(Option<&'static Arc<Bell>>);
+/// Never freed, because a signal handler on another thread may be about to notify it.
+struct KeptNotifier(Option<&'static Arc<Notifier>>);
 
-impl AfterFork for KeptBell {
+impl AfterFork for KeptNotifier {
     fn after_fork(&mut self) {
         self.0 = None;
     }
 }
 
 pub fn init() {
-    LazyLock::force(&FIRST_THREAD_BELL);
+    LazyLock::force(&FIRST_THREAD_NOTIFIER);
 }
 
 /// `first_thread` is true for the thread that handles signals.
@@ -37,12 +38,12 @@ pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
     let slept = if first_thread && cfg!(ruby_lt_3_3) {
         // Before 3.3 nothing may be awake to pass a signal on, so the signal itself has to end
         // the sleep. It interrupts `poll`, which it cannot do to a condition variable.
-        let Some(bell) = first_thread_bell() else {
+        let Some(notifier) = first_thread_notifier() else {
             return super::nap(ruby);
         };
-        without_gvl_ringing(ruby, bell, || {
-            if !spin() && sleep.arm(bell.clone()) && bell.listen(sleep.deadline()) {
-                bell.silence();
+        without_gvl_notifying(ruby, notifier, || {
+            if !spin() && sleep.arm(notifier.clone()) && notifier.wait(sleep.deadline()) {
+                notifier.drain();
             }
         })?
     } else {
@@ -66,10 +67,10 @@ pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
     ruby.thread_check_ints()
 }
 
-fn first_thread_bell() -> Option<&'static Arc<Bell>> {
-    FIRST_THREAD_BELL.with(|kept| kept.0).or_else(|| {
-        let bell: &'static _ = Box::leak(Box::new(Arc::new(Bell::new().ok()?)));
-        FIRST_THREAD_BELL.with(|kept| kept.0 = Some(bell));
-        Some(bell)
+fn first_thread_notifier() -> Option<&'static Arc<Notifier>> {
+    FIRST_THREAD_NOTIFIER.with(|kept| kept.0).or_else(|| {
+        let notifier: &'static _ = Box::leak(Box::new(Arc::new(Notifier::new().ok()?)));
+        FIRST_THREAD_NOTIFIER.with(|kept| kept.0 = Some(notifier));
+        Some(notifier)
     })
 }

@@ -7,7 +7,7 @@ use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect};
 use magnus::value::Id;
 use magnus::{Ruby, Value};
 use rb_sys::VALUE;
-use sync_core::os::Bell;
+use sync_core::os::Notifier;
 use sync_core::wait::Wake;
 
 use super::call::or_raise;
@@ -30,10 +30,14 @@ pub fn without_gvl<W: Wake>(ruby: &Ruby, waker: &W, sleep: impl FnOnce()) -> Res
     unsafe { release_gvl(ruby, waker, 0, sleep) }
 }
 
-/// As [`without_gvl`], but Ruby may ring `bell` straight from a signal handler.
-pub fn without_gvl_ringing(ruby: &Ruby, bell: &'static Bell, sleep: impl FnOnce()) -> Result<bool> {
-    // SAFETY: ringing is async-signal-safe, and the bell outlives even a late handler.
-    unsafe { release_gvl(ruby, bell, rb_sys::RB_NOGVL_UBF_ASYNC_SAFE, sleep) }
+/// As [`without_gvl`], but Ruby may notify `notifier` straight from a signal handler.
+pub fn without_gvl_notifying(
+    ruby: &Ruby,
+    notifier: &'static Notifier,
+    sleep: impl FnOnce(),
+) -> Result<bool> {
+    // SAFETY: notifying is async-signal-safe, and the notifier outlives even a late handler.
+    unsafe { release_gvl(ruby, notifier, rb_sys::RB_NOGVL_UBF_ASYNC_SAFE, sleep) }
 }
 
 /// # Safety
@@ -115,14 +119,14 @@ pub fn set_hidden_variable(thread: Value, name: Id, value: Value) -> Result<()> 
         .map(drop)
 }
 
-/// Has `thread` run `farewell` once its own code has finished, with no Ruby frame left.
-pub fn at_end(thread: Value, farewell: fn(&Ruby)) -> Result<()> {
+/// Has `thread` run `callback` once its own code has finished, with no Ruby frame left.
+pub fn at_end(thread: Value, callback: fn(&Ruby)) -> Result<()> {
     unsafe extern "C" fn hook(_: u32, data: VALUE, _: VALUE, _: rb_sys::ID, _: VALUE) {
         // SAFETY: `data` is the one made below. Ruby runs a hook with the GVL, and expects jumps.
         unsafe {
-            let farewell = std::mem::transmute::<usize, fn(&Ruby)>(rb_sys::rb_num2ulong(data) as _);
+            let callback = std::mem::transmute::<usize, fn(&Ruby)>(rb_sys::rb_num2ulong(data) as _);
             or_raise(|ruby| {
-                farewell(ruby);
+                callback(ruby);
                 Ok(())
             });
         }
@@ -131,7 +135,7 @@ pub fn at_end(thread: Value, farewell: fn(&Ruby)) -> Result<()> {
     protect(|| {
         // SAFETY: `thread` is a Thread. Ruby marks `data`, so the address travels as an Integer.
         unsafe {
-            let data = rb_sys::rb_uint2inum(farewell as usize);
+            let data = rb_sys::rb_uint2inum(callback as usize);
             let event = rb_sys::RUBY_EVENT_THREAD_END;
             rb_sys::rb_thread_add_event_hook(thread.as_raw(), Some(hook), event, data);
         }

@@ -45,9 +45,9 @@ impl Held {
 }
 
 /// The core's atomic word, holding only values.
-pub struct Slot(Atom);
+pub struct AtomicValue(Atom);
 
-impl Slot {
+impl AtomicValue {
     pub fn new(value: Value) -> Self {
         Self(Atom::new(value.as_raw() as usize))
     }

@@ -1,8 +1,8 @@
-//! A pool's queue of jobs `J`, and the seats of its workers `W`.
+//! A pool's queue of jobs `J`, and the slots of its workers `W`.
 //!
-//! It starts no thread. The caller asks whether to [`Pool::hire`] and starts a worker, which takes
-//! a seat with [`Pool::sit`], calls [`Pool::next_job`] until there is none, and then
-//! [`Pool::leave`]s.
+//! It starts no thread. The caller asks whether to [`Pool::begin_spawn`] and starts a worker, which takes
+//! a slot with [`Pool::register`], calls [`Pool::next_job`] until there is none, and then
+//! [`Pool::deregister`]s.
 
 mod state;
 mod waits;
@@ -18,22 +18,22 @@ pub struct Pool<J, W>(Monitor<State<J, W>>);
 
 /// A worker's proof of its place. A fork voids it.
 #[derive(Clone, Copy, Debug)]
-pub struct Seat {
+pub struct Slot {
     index: usize,
     forks: u32,
 }
 
-impl Seat {
+impl Slot {
     /// From 0 to one less than the pool's size.
     pub fn index(self) -> usize {
         self.index
     }
 }
 
-/// A seated worker and what it is doing.
+/// A registered worker and what it is doing.
 #[derive(Clone, Copy, Debug)]
-pub struct Occupant<J, W> {
-    pub seat: Seat,
+pub struct Entry<J, W> {
+    pub slot: Slot,
     pub worker: W,
     pub job: Option<J>,
 }
@@ -42,15 +42,15 @@ pub struct Occupant<J, W> {
 pub enum Submitted {
     Accepted,
     Closed,
-    /// Not queued. The caller is to hire the missing workers and submit again.
-    Understaffed,
+    /// Not queued. The caller is to begin_spawn the missing workers and submit again.
+    NeedsWorker,
 }
 
 /// Something to wait for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Milestone {
-    /// Every hired worker has taken a seat or given up.
-    Staffed,
+    /// Every starting worker has taken a slot or given up.
+    Started,
     /// No job is queued or running.
     Idle,
     /// The queue is finished and every worker has left.
@@ -89,52 +89,52 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         self.0.attempt(&mut Submit(job, PhantomData)) == Some(Submitted::Accepted)
     }
 
-    /// True if a worker is missing. The caller must start one that calls `sit`, or call `unhire`.
-    pub fn hire(&self) -> bool {
+    /// True if a worker is missing. The caller must start one that calls `register`, or call `cancel_spawn`.
+    pub fn begin_spawn(&self) -> bool {
         self.0.update(|state, _| {
-            let wanted = state.is_understaffed();
-            state.hired += usize::from(wanted);
+            let wanted = state.needs_worker();
+            state.starting += usize::from(wanted);
             wanted
         })
     }
 
-    pub fn unhire(&self) {
+    pub fn cancel_spawn(&self) {
         self.0.update(|state, wakeups| {
-            state.hired = state.hired.saturating_sub(1);
+            state.starting = state.starting.saturating_sub(1);
             state.announce(wakeups);
         });
     }
 
     /// `None` if the worker is not needed after all.
-    pub fn sit(&self, worker: W) -> Option<Seat> {
+    pub fn register(&self, worker: W) -> Option<Slot> {
         self.0.update(|state, wakeups| {
-            state.hired = state.hired.saturating_sub(1);
-            let seat = state.seat(worker);
+            state.starting = state.starting.saturating_sub(1);
+            let slot = state.register(worker);
             state.announce(wakeups);
-            seat
+            slot
         })
     }
 
     /// Ends the worker's last job and waits for another. `None` tells it to leave.
     #[inline]
-    pub fn next_job<Z: Sleeper>(&self, seat: Seat, sleeper: &mut Z) -> Result<Option<J>, Z::Error> {
-        let job = self.0.wait(NextJob(seat, PhantomData), Deadline::Never, sleeper)?;
+    pub fn next_job<Z: Sleeper>(&self, slot: Slot, sleeper: &mut Z) -> Result<Option<J>, Z::Error> {
+        let job = self.0.wait(NextJob(slot, PhantomData), Deadline::Never, sleeper)?;
         Ok(job.flatten())
     }
 
     /// The fast path of `next_job`. It takes the next job only if there is one that `wanted` accepts.
     #[inline(always)]
-    pub fn try_next_job(&self, seat: Seat, wanted: impl FnOnce(J) -> bool) -> Option<J> {
+    pub fn try_next_job(&self, slot: Slot, wanted: impl FnOnce(J) -> bool) -> Option<J> {
         self.0.update(|state, wakeups| {
             state.queue.first().filter(|&job| wanted(job))?;
-            NextJob(seat, PhantomData).poll(state, None, wakeups).flatten()
+            NextJob(slot, PhantomData).poll(state, None, wakeups).flatten()
         })
     }
 
-    /// Frees the seat, and returns the job that the worker did not finish.
-    pub fn leave(&self, seat: Seat) -> Option<J> {
+    /// Frees the slot, and returns the job that the worker did not finish.
+    pub fn deregister(&self, slot: Slot) -> Option<J> {
         self.0.update(|state, wakeups| {
-            let job = state.vacate(seat);
+            let job = state.deregister(slot);
             state.announce(wakeups);
             job
         })
@@ -172,22 +172,22 @@ impl<J: Copy, W: Copy> Pool<J, W> {
 
     pub fn counts(&self) -> Counts {
         self.0.read(|state| Counts {
-            workers: state.seated(),
+            workers: state.workers(),
             queued: state.queue.len(),
             running: state.running,
             closed: state.phase != Phase::Open,
         })
     }
 
-    /// The seated workers. Each is read afresh when its turn comes, and under no lock is it used.
-    pub fn occupants(&self) -> impl Iterator<Item = Occupant<J, W>> {
+    /// The registered workers. Each is read afresh when its turn comes, and under no lock is it used.
+    pub fn workers(&self) -> impl Iterator<Item = Entry<J, W>> {
         (0..)
-            .map_while(|index: usize| self.0.read(|state| state.seats.get(index).copied()))
+            .map_while(|index: usize| self.0.read(|state| state.slots.get(index).copied()))
             .flatten()
     }
 
-    pub fn is_understaffed(&self) -> bool {
-        self.0.read(State::is_understaffed)
+    pub fn needs_worker(&self) -> bool {
+        self.0.read(State::needs_worker)
     }
 
     /// Visits the queued jobs under no lock. It sees them all if none starts meanwhile.

@@ -1,6 +1,6 @@
 //! What a pool's lock guards.
 
-use super::{Milestone, Occupant, Seat};
+use super::{Entry, Milestone, Slot};
 use crate::os::AfterFork;
 use crate::primitives::fifo::Fifo;
 use crate::wait::{Signal, WaitList, Wakeups};
@@ -16,15 +16,15 @@ pub(super) enum Phase {
 pub(super) struct State<J, W> {
     pub(super) phase: Phase,
     pub(super) queue: Fifo<J>,
-    pub(super) seats: Vec<Option<Occupant<J, W>>>,
-    /// The indices of the empty seats, the next to fill last.
-    vacancies: Vec<usize>,
-    /// Workers that are starting, and have no seat yet.
-    pub(super) hired: usize,
-    /// Occupants that have a job.
+    pub(super) slots: Vec<Option<Entry<J, W>>>,
+    /// The indices of the empty slots, the next to fill last.
+    free_slots: Vec<usize>,
+    /// Workers that are starting, and have no slot yet.
+    pub(super) starting: usize,
+    /// Workers that have a job.
     pub(super) running: usize,
-    /// Occupants whose job is waiting for [`Milestone::OthersEnded`].
-    pub(super) excused: usize,
+    /// Workers whose job is waiting for [`Milestone::OthersEnded`].
+    pub(super) waiting_for_others: usize,
     forks: u32,
     pub(super) idle_workers: WaitList,
     pub(super) submitters: WaitList,
@@ -40,7 +40,7 @@ impl<J: Copy, W: Copy> AfterFork for State<J, W> {
         *self = Self {
             phase: self.phase,
             forks: self.forks + 1,
-            ..Self::new(self.seats.len(), self.queue.max)
+            ..Self::new(self.slots.len(), self.queue.max)
         };
     }
 }
@@ -50,11 +50,11 @@ impl<J: Copy, W: Copy> State<J, W> {
         Self {
             phase: Phase::Open,
             queue: Fifo::new(max_queue),
-            seats: vec![None; size],
-            vacancies: (0..size).rev().collect(),
-            hired: 0,
+            slots: vec![None; size],
+            free_slots: (0..size).rev().collect(),
+            starting: 0,
             running: 0,
-            excused: 0,
+            waiting_for_others: 0,
             forks: 0,
             idle_workers: WaitList::default(),
             submitters: WaitList::default(),
@@ -62,8 +62,8 @@ impl<J: Copy, W: Copy> State<J, W> {
         }
     }
 
-    pub(super) fn seated(&self) -> usize {
-        self.seats.len() - self.vacancies.len()
+    pub(super) fn workers(&self) -> usize {
+        self.slots.len() - self.free_slots.len()
     }
 
     /// Whether a worker would find a job, now or later.
@@ -77,29 +77,29 @@ impl<J: Copy, W: Copy> State<J, W> {
     }
 
     #[inline]
-    pub(super) fn is_understaffed(&self) -> bool {
-        self.hired < self.vacancies.len() && self.has_work()
+    pub(super) fn needs_worker(&self) -> bool {
+        self.starting < self.free_slots.len() && self.has_work()
     }
 
-    pub(super) fn seat(&mut self, worker: W) -> Option<Seat> {
+    pub(super) fn register(&mut self, worker: W) -> Option<Slot> {
         if !self.has_work() {
             return None;
         }
-        let seat = Seat { index: self.vacancies.pop()?, forks: self.forks };
-        self.seats[seat.index] = Some(Occupant { seat, worker, job: None });
-        Some(seat)
+        let slot = Slot { index: self.free_slots.pop()?, forks: self.forks };
+        self.slots[slot.index] = Some(Entry { slot, worker, job: None });
+        Some(slot)
     }
 
     #[inline]
-    pub(super) fn occupant(&mut self, seat: Seat) -> Option<&mut Occupant<J, W>> {
-        self.seats[seat.index].as_mut().filter(|_| seat.forks == self.forks)
+    pub(super) fn entry(&mut self, slot: Slot) -> Option<&mut Entry<J, W>> {
+        self.slots[slot.index].as_mut().filter(|_| slot.forks == self.forks)
     }
 
-    pub(super) fn vacate(&mut self, seat: Seat) -> Option<J> {
-        let job = self.occupant(seat)?.job;
+    pub(super) fn deregister(&mut self, slot: Slot) -> Option<J> {
+        let job = self.entry(slot)?.job;
         self.running -= usize::from(job.is_some());
-        self.seats[seat.index] = None;
-        self.vacancies.push(seat.index);
+        self.slots[slot.index] = None;
+        self.free_slots.push(slot.index);
         job
     }
 
@@ -119,24 +119,26 @@ impl<J: Copy, W: Copy> State<J, W> {
 
     pub(super) fn has_reached(&self, milestone: Milestone) -> bool {
         match milestone {
-            Milestone::Staffed => self.hired == 0,
+            Milestone::Started => self.starting == 0,
             Milestone::Idle => self.running + self.queue.len() == 0,
-            Milestone::Ended => self.hired + self.seated() + self.queue.len() == 0,
+            Milestone::Ended => self.starting + self.workers() + self.queue.len() == 0,
             Milestone::OthersEnded => {
-                self.hired == 0 && self.seated() <= self.excused && !self.is_understaffed()
+                self.starting == 0
+                    && self.workers() <= self.waiting_for_others
+                    && !self.needs_worker()
             }
         }
     }
 
     /// Releases the observers whose milestones are reached.
     pub(super) fn announce(&mut self, wakeups: &mut Wakeups) {
-        use Milestone::{Ended, Idle, OthersEnded, Staffed};
+        use Milestone::{Ended, Idle, OthersEnded, Started};
 
         if self.observers.count() > 0 {
-            let reached = [Staffed, Idle, Ended, OthersEnded].map(|goal| self.has_reached(goal));
+            let reached = [Started, Idle, Ended, OthersEnded].map(|goal| self.has_reached(goal));
             self.observers.signal_each(Signal::Granted, wakeups, |goal| reached[goal as usize]);
             if reached[OthersEnded as usize] {
-                self.excused = 0;
+                self.waiting_for_others = 0;
             }
         }
     }
@@ -144,7 +146,7 @@ impl<J: Copy, W: Copy> State<J, W> {
     pub(super) fn heap_bytes(&self) -> usize {
         let lists = [&self.idle_workers, &self.submitters, &self.observers];
         self.queue.heap_bytes()
-            + self.seats.len() * (size_of::<Option<Occupant<J, W>>>() + size_of::<usize>())
+            + self.slots.len() * (size_of::<Option<Entry<J, W>>>() + size_of::<usize>())
             + lists.map(WaitList::heap_bytes).iter().sum::<usize>()
     }
 }

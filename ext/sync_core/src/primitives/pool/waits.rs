@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::state::{Phase, State};
-use super::{Milestone, Seat, Submitted};
+use super::{Milestone, Slot, Submitted};
 use crate::wait::{Signal, Ticket, Wait, WaitList, Wakeups};
 
 pub(super) struct Submit<J, W>(pub(super) J, pub(super) PhantomData<W>);
@@ -27,9 +27,9 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
         if state.phase != Phase::Open {
             return Some(Submitted::Closed);
         }
-        if state.is_understaffed() {
+        if state.needs_worker() {
             state.offer_room(wakeups);
-            return Some(Submitted::Understaffed);
+            return Some(Submitted::NeedsWorker);
         }
         state.queue.has_room().then(|| {
             state.queue.push(self.0);
@@ -43,7 +43,7 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
     }
 }
 
-pub(super) struct NextJob<J, W>(pub(super) Seat, pub(super) PhantomData<(J, W)>);
+pub(super) struct NextJob<J, W>(pub(super) Slot, pub(super) PhantomData<(J, W)>);
 
 impl<J: Copy, W: Copy> Wait for NextJob<J, W> {
     type State = State<J, W>;
@@ -62,10 +62,10 @@ impl<J: Copy, W: Copy> Wait for NextJob<J, W> {
         wakeups: &mut Wakeups,
     ) -> Option<Option<J>> {
         let next = state.queue.first().filter(|_| state.phase != Phase::Killed);
-        let Some(occupant) = state.occupant(self.0) else {
+        let Some(entry) = state.entry(self.0) else {
             return Some(None);
         };
-        let finished = std::mem::replace(&mut occupant.job, next).is_some();
+        let finished = std::mem::replace(&mut entry.job, next).is_some();
         state.running -= usize::from(finished);
         if next.is_some() {
             state.running += 1;
@@ -101,11 +101,11 @@ impl<J: Copy, W: Copy> Wait for Reach<J, W> {
         wakeups: &mut Wakeups,
     ) -> Option<()> {
         let arriving_worker = self.0 == Milestone::OthersEnded && ticket.is_none();
-        state.excused += usize::from(arriving_worker);
+        state.waiting_for_others += usize::from(arriving_worker);
         let reached = state.has_reached(self.0);
         if reached && self.0 == Milestone::OthersEnded {
             state.announce(wakeups);
-            state.excused = 0;
+            state.waiting_for_others = 0;
         }
         reached.then_some(())
     }
@@ -119,6 +119,7 @@ impl<J: Copy, W: Copy> Wait for Reach<J, W> {
     }
 
     fn withdraw(&self, state: &mut Self::State, signal: Option<Signal>, _: &mut Wakeups) {
-        state.excused -= usize::from(self.0 == Milestone::OthersEnded && signal.is_none());
+        state.waiting_for_others -=
+            usize::from(self.0 == Milestone::OthersEnded && signal.is_none());
     }
 }

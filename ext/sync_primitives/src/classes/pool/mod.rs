@@ -1,7 +1,7 @@
 //! `SyncPrimitives::AtomicThreadPool` and `SyncPrimitives::RactorPool`, which differ only in where
 //! a worker runs, and so in which jobs it may be given.
 
-mod staffing;
+mod spawn;
 mod worker;
 
 use std::sync::atomic::AtomicBool;
@@ -34,7 +34,7 @@ pub struct Pool {
     home: Held,
     on_error: Option<Box<Action>>,
     /// Set while the thread that runs signal handlers is starting a worker's Ractor.
-    first_thread_is_hiring: AtomicBool,
+    first_thread_is_spawning: AtomicBool,
 }
 
 #[derive(Clone, Copy)]
@@ -76,10 +76,10 @@ impl Native for Pool {
         visit(self.home);
         Action::trace(self.on_error.as_deref(), visit);
         self.core.each_queued(|job| visit(job.held()));
-        for occupant in self.core.occupants() {
-            visit(occupant.worker.thread);
-            visit(occupant.worker.home);
-            occupant.job.into_iter().for_each(|job| visit(job.held()));
+        for entry in self.core.workers() {
+            visit(entry.worker.thread);
+            visit(entry.worker.home);
+            entry.job.into_iter().for_each(|job| visit(job.held()));
         }
     }
 
@@ -114,7 +114,7 @@ impl This {
                     self.now_holds(job.held().get(ruby));
                     return Ok(true);
                 }
-                Some(Submitted::Understaffed) => self.staff(ruby)?,
+                Some(Submitted::NeedsWorker) => self.refill(ruby)?,
                 Some(Submitted::Closed) => {
                     return Err(names().shut_down.error(ruby, "cannot queue work after shutdown"));
                 }
@@ -126,15 +126,15 @@ impl This {
     /// Whether a worker is waiting for the caller: it is in a job, or in `on_error`.
     fn is_called_from_inside(&self, ruby: &Ruby) -> bool {
         let thread = Held::new(ruby.thread_current());
-        self.core.occupants().any(|occupant| occupant.worker.thread == thread)
+        self.core.workers().any(|entry| entry.worker.thread == thread)
             || Action::encloses_caller(self.on_error.as_deref(), ruby)
     }
 
     fn wait_for(&self, ruby: &Ruby, milestone: Milestone, deadline: Deadline) -> Result<bool> {
-        self.forget_interrupted_hire(ruby);
+        self.forget_interrupted_spawn(ruby);
         if self.core.counts().queued > 0 {
             // Replacing a worker can fail. Without this, nobody might be left to finish the queue.
-            self.staff(ruby)?;
+            self.refill(ruby)?;
         }
         Ok(self.core.wait_for(milestone, deadline, &mut Caller(ruby))?.is_some())
     }
@@ -164,11 +164,11 @@ fn initialize(
         name: Held::new(name),
         home: home.held(),
         on_error: Action::new(ruby, on_error)?,
-        first_thread_is_hiring: AtomicBool::new(false),
+        first_thread_is_spawning: AtomicBool::new(false),
     };
     let this = Obj::initialize(empty, pool)?;
     on_error.into_iter().chain([name]).for_each(vm::value::keep_alive);
-    this.staff(ruby).inspect_err(|_| {
+    this.refill(ruby).inspect_err(|_| {
         this.abandon(ruby);
     })
 }
@@ -212,7 +212,7 @@ fn submit(ruby: &Ruby, this: This, call: RArray, timeout: Option<Value>) -> Resu
 }
 
 fn size(ruby: &Ruby, this: This) -> Result<usize> {
-    this.staff(ruby)?;
+    this.refill(ruby)?;
     Ok(this.core.counts().workers)
 }
 
@@ -256,7 +256,7 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
     pool.define_method("wait_idle", method!(wait_idle, -1))?;
     pool.define_method("shutdown", method!(shutdown, -1))?;
     pool.define_method("shutdown?", method!(|this: This| this.core.counts().closed, 0))?;
-    pool.define_method("kill", method!(staffing::kill, 0))?;
+    pool.define_method("kill", method!(spawn::kill, 0))?;
 
     let native = classes.native;
     native.define_singleton_method("initialize_pool", function!(initialize, 3))?;

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use magnus::prelude::*;
 use magnus::{RString, Ruby, Value};
-use sync_core::primitives::pool::Seat;
+use sync_core::primitives::pool::Slot;
 
 use super::{Job, This, Worker};
 use crate::background::{self, Cause};
@@ -15,9 +15,9 @@ use crate::vm::value::Held;
 use crate::{Result, vm};
 
 #[derive(Clone, Copy)]
-enum Standing {
-    Hired,
-    Seated(Seat),
+enum Status {
+    Starting,
+    Registered(Slot),
     Gone,
 }
 
@@ -33,17 +33,17 @@ const REPORT: Task = Task {
 
 pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     let pool = This::try_convert(pool)?;
-    let standing = Cell::new(Standing::Hired);
-    let leave = || match standing.replace(Standing::Gone) {
-        Standing::Hired => pool.core.unhire(),
-        Standing::Seated(seat) => drop(pool.core.leave(seat).map(|job| job.abandon(ruby))),
-        Standing::Gone => {}
+    let status = Cell::new(Status::Starting);
+    let leave = || match status.replace(Status::Gone) {
+        Status::Starting => pool.core.cancel_spawn(),
+        Status::Registered(slot) => drop(pool.core.deregister(slot).map(|job| job.abandon(ruby))),
+        Status::Gone => {}
     };
     let generation = sync_core::os::generation();
 
     let result = background::live(
         ruby,
-        || pool.work(ruby, &standing),
+        || pool.work(ruby, &status),
         |cause| {
             // A job that forked has made this thread the first of a child, which is now ending.
             if generation != sync_core::os::generation() {
@@ -58,7 +58,7 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
                 pool.abandon(ruby);
             }
             leave();
-            pool.hire(ruby)
+            pool.spawn_workers(ruby)
         },
     );
     // Last, with no chance of a thread switch after it: once `shutdown` returns, the thread is dead.
@@ -67,24 +67,24 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
 }
 
 impl This {
-    fn work(&self, ruby: &Ruby, standing: &Cell<Standing>) -> Result<()> {
+    fn work(&self, ruby: &Ruby, status: &Cell<Status>) -> Result<()> {
         let (thread, home) = (ruby.thread_current(), Home::current(ruby)?);
         if !self.kills_directly() {
             home.expect_requests(ruby)?;
         }
-        let seat = self.core.sit(Worker { thread: Held::new(thread), home: home.held() });
-        standing.set(seat.map_or(Standing::Gone, Standing::Seated));
-        let Some(seat) = seat else { return Ok(()) };
+        let slot = self.core.register(Worker { thread: Held::new(thread), home: home.held() });
+        status.set(slot.map_or(Status::Gone, Status::Registered));
+        let Some(slot) = slot else { return Ok(()) };
         self.now_holds(thread);
         self.now_holds(home.as_value());
-        let _: Value = thread.funcall("name=", (self.thread_name(ruby, seat),))?;
+        let _: Value = thread.funcall("name=", (self.thread_name(ruby, slot),))?;
 
         let mut next_callable = || {
-            let job = self.core.try_next_job(seat, |job| matches!(job, Job::Callable(_)))?;
+            let job = self.core.try_next_job(slot, |job| matches!(job, Job::Callable(_)))?;
             Some(job.held().get(ruby))
         };
         loop {
-            let result = match self.core.next_job(seat, &mut Caller(ruby)) {
+            let result = match self.core.next_job(slot, &mut Caller(ruby)) {
                 Ok(None) => return Ok(()),
                 Ok(Some(Job::Callable(job))) => {
                     vm::call::call_each(ruby, job.get(ruby), &mut next_callable)
@@ -99,9 +99,9 @@ impl This {
     }
 
     /// It calls no Ruby method, so the thread has its name before `new` can return.
-    fn thread_name(&self, ruby: &Ruby, seat: Seat) -> RString {
+    fn thread_name(&self, ruby: &Ruby, slot: Slot) -> RString {
         let class = if self.on_ractors { "RactorPool" } else { "AtomicThreadPool" };
-        let text = ruby.str_new(&format!("{class} thread {}", seat.index()));
+        let text = ruby.str_new(&format!("{class} thread {}", slot.index()));
         if let Some(name) = RString::from_value(self.name.get(ruby)) {
             text.cat(" for ");
             // Ruby has checked that the encodings are compatible.

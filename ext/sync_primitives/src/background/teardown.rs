@@ -15,18 +15,18 @@ use crate::{Result, vm};
 const TURNS: usize = 4;
 
 /// Call it once, in a Ractor other than the main one, before starting a thread there.
-pub fn dismiss_at_end(ruby: &Ruby) -> Result<()> {
+pub fn stop_threads_at_end(ruby: &Ruby) -> Result<()> {
     if cfg!(ruby_lte_3_4) {
         return Ok(());
     }
     vm::thread::at_end(ruby.thread_main().as_value(), |ruby| {
         // An interrupt has nothing left to end.
-        let _ = (0..TURNS).any(|_| dismiss(ruby).unwrap_or(false));
+        let _ = (0..TURNS).any(|_| stop_threads(ruby).unwrap_or(false));
     })
 }
 
 /// Kills the library's threads and lets them run. True if there were none.
-fn dismiss(ruby: &Ruby) -> Result<bool> {
+fn stop_threads(ruby: &Ruby) -> Result<bool> {
     let threads: RArray = ruby.class_thread().funcall("list", ())?;
     let mut none = true;
     for thread in threads.into_iter().filter(|&thread: &Value| vm::thread::is_ours(ruby, thread)) {

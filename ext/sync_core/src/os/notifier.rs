@@ -7,15 +7,15 @@ use std::os::unix::net::UnixStream;
 
 use crate::wait::{Deadline, Wake};
 
-/// Readable from a [`Bell::ring`] until the next [`Bell::silence`].
-pub struct Bell {
+/// Readable from a [`Notifier::notify`] until the next [`Notifier::drain`].
+pub struct Notifier {
     reader: File,
     /// `None` when `reader` serves both ways.
     writer: Option<File>,
 }
 
-impl Bell {
-    /// An eventfd, which costs one descriptor where [`Bell::portable`] costs two.
+impl Notifier {
+    /// An eventfd, which costs one descriptor where [`Notifier::portable`] costs two.
     #[cfg(target_os = "linux")]
     pub fn new() -> io::Result<Self> {
         use std::os::fd::FromRawFd;
@@ -50,19 +50,19 @@ impl Bell {
     }
 
     /// One `write`, so a signal handler may call it.
-    pub fn ring(&self) {
+    pub fn notify(&self) {
         let mut writer = self.writer.as_ref().unwrap_or(&self.reader);
-        // It fails only when the buffer is full, and then the bell is ringing already.
+        // It fails only when the buffer is full, and then it is readable already.
         let _ = writer.write(&1u64.to_ne_bytes());
     }
 
-    pub fn silence(&self) {
-        let mut rings = [0; 256];
-        while matches!((&self.reader).read(&mut rings), Ok(count) if count == rings.len()) {}
+    pub fn drain(&self) {
+        let mut buffer = [0; 256];
+        while matches!((&self.reader).read(&mut buffer), Ok(count) if count == buffer.len()) {}
     }
 
-    /// Blocks until the bell rings, the deadline passes or a signal arrives. True if it rang.
-    pub fn listen(&self, deadline: Deadline) -> bool {
+    /// Blocks until it is notified, the deadline passes or a signal arrives. True for the first.
+    pub fn wait(&self, deadline: Deadline) -> bool {
         let milliseconds = deadline.remaining().map_or(-1, |left| {
             i32::try_from(left.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX)
         });
@@ -72,8 +72,8 @@ impl Bell {
     }
 }
 
-impl Wake for Bell {
+impl Wake for Notifier {
     fn wake(&self) {
-        self.ring();
+        self.notify();
     }
 }

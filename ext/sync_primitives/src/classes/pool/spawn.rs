@@ -15,46 +15,47 @@ use crate::park::{Caller, ThreadKind};
 use crate::vm::value::Held;
 use crate::{Result, vm};
 
-const HIRE: Task = Task::quick(|ruby, pool, nil| This::try_convert(pool)?.hire(ruby).map(|()| nil));
+const SPAWN: Task =
+    Task::quick(|ruby, pool, nil| This::try_convert(pool)?.spawn_workers(ruby).map(|()| nil));
 
 const KILL: Task = Task::quick(|_, thread, nil| Thread::try_convert(thread)?.kill().map(|()| nil));
 
 impl This {
     /// Brings the pool to full size, as after a fork, and waits until the new workers are running.
     #[cold]
-    pub(super) fn staff(&self, ruby: &Ruby) -> Result<()> {
-        self.forget_interrupted_hire(ruby);
-        if !self.core.is_understaffed() {
+    pub(super) fn refill(&self, ruby: &Ruby) -> Result<()> {
+        self.forget_interrupted_spawn(ruby);
+        if !self.core.needs_worker() {
             return Ok(());
         }
         if self.on_ractors || self.calls_in_place(ruby) {
-            self.hire(ruby)?;
+            self.spawn_workers(ruby)?;
         } else if Home::at(ruby, self.home)?
-            .ask(ruby, HIRE, self.as_value(), ruby.qnil().as_value())?
+            .ask(ruby, SPAWN, self.as_value(), ruby.qnil().as_value())?
             .is_none()
         {
             self.abandon(ruby);
         }
-        self.core.wait_for(Milestone::Staffed, Deadline::Never, &mut Caller(ruby)).map(drop)
+        self.core.wait_for(Milestone::Started, Deadline::Never, &mut Caller(ruby)).map(drop)
     }
 
     /// Starts the missing workers. A thread pool's home must be the current Ractor.
-    pub(super) fn hire(&self, ruby: &Ruby) -> Result<()> {
-        while self.core.hire() {
+    pub(super) fn spawn_workers(&self, ruby: &Ruby) -> Result<()> {
+        while self.core.begin_spawn() {
             let started = if self.on_ractors {
                 self.start_ractor(ruby)
             } else {
                 vm::thread::spawn(ruby, self.as_value(), worker::run)
             };
-            started.inspect_err(|_| self.core.unhire())?;
+            started.inspect_err(|_| self.core.cancel_spawn())?;
         }
         Ok(())
     }
 
     fn start_ractor(&self, ruby: &Ruby) -> Result<()> {
-        let note = |hiring| {
+        let note = |spawning| {
             if ThreadKind::current(ruby) == ThreadKind::First {
-                self.first_thread_is_hiring.store(hiring, Relaxed);
+                self.first_thread_is_spawning.store(spawning, Relaxed);
             }
         };
         note(true);
@@ -64,12 +65,12 @@ impl This {
     }
 
     /// A signal handler must not wait for a worker that the code under it has yet to start. If that
-    /// worker turns out to be one too many, it finds no seat and ends.
-    pub(super) fn forget_interrupted_hire(&self, ruby: &Ruby) {
+    /// worker turns out to be one too many, it finds no slot and ends.
+    pub(super) fn forget_interrupted_spawn(&self, ruby: &Ruby) {
         if ThreadKind::current(ruby) == ThreadKind::First
-            && self.first_thread_is_hiring.swap(false, Relaxed)
+            && self.first_thread_is_spawning.swap(false, Relaxed)
         {
-            self.core.unhire();
+            self.core.cancel_spawn();
         }
     }
 
@@ -95,16 +96,16 @@ pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
     let dropped = this.abandon(ruby);
     let caller = ruby.thread_current();
     let mut inside = false;
-    for occupant in this.core.occupants() {
-        let Some(job) = occupant.job else { continue };
+    for entry in this.core.workers() {
+        let Some(job) = entry.job else { continue };
         job.abandon(ruby);
-        let (thread, nil) = (occupant.worker.thread.get(ruby), ruby.qnil().as_value());
-        if occupant.worker.thread == Held::new(caller) {
+        let (thread, nil) = (entry.worker.thread.get(ruby), ruby.qnil().as_value());
+        if entry.worker.thread == Held::new(caller) {
             inside = true;
-        } else if Home::is_current(ruby, occupant.worker.home) || this.kills_directly() {
+        } else if Home::is_current(ruby, entry.worker.home) || this.kills_directly() {
             (KILL.run)(ruby, thread, nil)?;
         } else {
-            Home::at(ruby, occupant.worker.home)?.send(ruby, KILL, thread, nil)?;
+            Home::at(ruby, entry.worker.home)?.send(ruby, KILL, thread, nil)?;
         }
         vm::value::keep_alive(thread);
     }

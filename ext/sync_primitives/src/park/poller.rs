@@ -1,11 +1,11 @@
 //! Any number of sleepers on one descriptor.
 //!
 //! The members are the fibers of one scheduler, or the M:N threads of one Ractor. One of them, the
-//! leader, waits for the door's descriptor and rouses whoever it was rung for. The others sleep in
-//! Ruby's own way. A leader that leaves rouses an heir.
+//! leader, waits for the wake queue's descriptor and resumes the members that were woken. The others sleep in
+//! Ruby's own way. A leader that leaves resumes a successor.
 //!
 //! So only a member ever calls a scheduler or wakes a thread, from the right Ractor and outside any
-//! signal handler. Deadlines come through the door too: a timed wait on a descriptor keeps an M:N
+//! signal handler. Deadlines come through the wake queue too: a timed wait on a descriptor keeps an M:N
 //! thread's native thread, and a scheduler's timer could resume a fiber that was already unblocked.
 
 use std::collections::BTreeMap;
@@ -18,130 +18,130 @@ use sync_core::os::alarm::Alarm;
 use sync_core::os::{AfterFork, Lock};
 use sync_core::wait::{Deadline, Sleep};
 
-use super::door::{Door, Knock};
+use super::wake_queue::{MemberWaker, WakeQueue};
 use crate::Result;
 use crate::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::vm::{call, thread};
 
-pub struct Lookout {
+pub struct Poller {
     /// `None` if the members are threads.
     scheduler: Option<Held>,
-    crew: Lock<Crew>,
+    group: Lock<Group>,
 }
 
 /// The members run under one GVL. The lock is for the collector and for fork.
 #[derive(Default)]
-struct Crew {
+struct Group {
     members: BTreeMap<u64, Member>,
     serial: u64,
     leader: Option<u64>,
-    /// Members that have been roused and have not yet run.
-    roused: usize,
+    /// Members that have been resumed and have not yet run.
+    resumed: usize,
     /// Open while there are members, as is the IO that stands for it in Ruby.
-    door: Option<Arc<Door>>,
+    queue: Option<Arc<WakeQueue>>,
     io: Option<Held>,
 }
 
 struct Member {
     /// The fiber or thread.
     sleeper: Held,
-    roused: bool,
-    knock: Arc<Knock>,
+    resumed: bool,
+    waker: Arc<MemberWaker>,
 }
 
-enum Duty {
+enum Role {
     /// Watch this descriptor.
     Lead(i32),
     Follow,
-    /// A fork has emptied the crew.
+    /// A fork has emptied the group.
     None,
 }
 
-data_type!(Lookout, c"SyncPrimitives lookout");
+data_type!(Poller, c"SyncPrimitives poller");
 
-impl Native for Lookout {
+impl Native for Poller {
     fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        let held: Vec<Held> = self.crew.with(|crew| {
-            let sleepers = crew.members.values().map(|member| member.sleeper);
-            sleepers.chain(crew.io).collect()
+        let held: Vec<Held> = self.group.with(|group| {
+            let sleepers = group.members.values().map(|member| member.sleeper);
+            sleepers.chain(group.io).collect()
         });
         held.into_iter().chain(self.scheduler).for_each(visit);
     }
 }
 
-impl Drop for Lookout {
+impl Drop for Poller {
     /// Members that are still here are fibers that nothing can resume.
     fn drop(&mut self) {
-        self.crew.with(|crew| crew.members.values().for_each(|member| member.knock.abandon()));
+        self.group.with(|group| group.members.values().for_each(|member| member.waker.abandon()));
     }
 }
 
-impl AfterFork for Crew {
+impl AfterFork for Group {
     fn after_fork(&mut self) {
         let serial = self.serial;
         mem::forget(mem::replace(self, Self { serial, ..Self::default() }));
     }
 }
 
-impl Crew {
+impl Group {
     /// The member is running, so it is no longer waiting to.
     fn present(&mut self, id: u64) -> Option<()> {
         let member = self.members.get_mut(&id)?;
-        self.roused -= usize::from(mem::take(&mut member.roused));
+        self.resumed -= usize::from(mem::take(&mut member.resumed));
         Some(())
     }
 
-    fn next_duty(&mut self, id: u64) -> Duty {
-        match self.present(id).and(self.door.as_ref()) {
-            Some(door) if *self.leader.get_or_insert(id) == id => Duty::Lead(door.descriptor()),
-            Some(_) => Duty::Follow,
-            None => Duty::None,
+    fn next_role(&mut self, id: u64) -> Role {
+        match self.present(id).and(self.queue.as_ref()) {
+            Some(queue) if *self.leader.get_or_insert(id) == id => Role::Lead(queue.descriptor()),
+            Some(_) => Role::Follow,
+            None => Role::None,
         }
     }
 
-    /// Returns the heir, if one has to be roused. A member that is roused already will see the
+    /// Returns the successor, if one has to be resumed. A member that is resumed already will see the
     /// vacancy when it runs.
     fn remove(&mut self, id: u64) -> Option<u64> {
         self.present(id)?;
         self.members.remove(&id);
         self.leader = self.leader.filter(|&leader| leader != id);
         if self.members.is_empty() {
-            (self.door, self.io) = (None, None);
+            (self.queue, self.io) = (None, None);
         }
         let newest = self.members.keys().next_back().copied();
-        newest.filter(|_| self.leader.is_none() && self.roused == 0)
+        newest.filter(|_| self.leader.is_none() && self.resumed == 0)
     }
 }
 
-impl Lookout {
+impl Poller {
     pub fn new(ruby: &Ruby, scheduler: Option<Value>) -> Result<Obj<Self>> {
-        let lookout =
-            Self { scheduler: scheduler.map(Held::new), crew: Lock::new(Crew::default()) };
-        Obj::hidden(ruby, lookout)
+        let poller =
+            Self { scheduler: scheduler.map(Held::new), group: Lock::new(Group::default()) };
+        Obj::hidden(ruby, poller)
     }
 
-    /// The lookout of the current thread's fibers.
+    /// The poller of the current thread's fibers.
     pub fn of_scheduler(ruby: &Ruby, scheduler: Value) -> Result<Obj<Self>> {
-        let (thread, name) = (ruby.thread_current().as_value(), names().lookout(ruby));
+        let (thread, name) = (ruby.thread_current().as_value(), names().poller(ruby));
         let known = Obj::<Self>::from_value(thread::hidden_variable(thread, name));
-        if let Some(lookout) = known.filter(|known| known.scheduler == Some(Held::new(scheduler))) {
-            return Ok(lookout);
+        if let Some(poller) = known.filter(|known| known.scheduler == Some(Held::new(scheduler))) {
+            return Ok(poller);
         }
-        let lookout = Self::new(ruby, Some(scheduler))?;
-        thread::set_hidden_variable(thread, name, lookout.as_value())?;
-        Ok(lookout)
+        let poller = Self::new(ruby, Some(scheduler))?;
+        thread::set_hidden_variable(thread, name, poller.as_value())?;
+        Ok(poller)
     }
 
     pub fn is_led_by_caller(&self, ruby: &Ruby) -> bool {
-        let leader = self.crew.with(|crew| Some(crew.members.get(&crew.leader?)?.sleeper));
+        let leader = self.group.with(|group| Some(group.members.get(&group.leader?)?.sleeper));
         leader == Some(Held::new(self.caller(ruby)))
     }
 
     /// `None` while there are no members.
-    pub fn door(&self) -> Option<Arc<Door>> {
-        self.crew.with(|crew| crew.door.clone())
+    pub fn queue(&self) -> Option<Arc<WakeQueue>> {
+        self.group.with(|group| group.queue.clone())
     }
 
     fn caller(&self, ruby: &Ruby) -> Value {
@@ -151,12 +151,12 @@ impl Lookout {
         }
     }
 
-    /// Wakes a follower, unless it has left or has been roused already.
-    fn rouse(&self, ruby: &Ruby, id: u64) -> Result<()> {
-        let sleeper = self.crew.with(|crew| {
-            let member = crew.members.get_mut(&id).filter(|member| !member.roused)?;
-            member.roused = true;
-            crew.roused += 1;
+    /// Wakes a follower, unless it has left or has been resumed already.
+    fn resume(&self, ruby: &Ruby, id: u64) -> Result<()> {
+        let sleeper = self.group.with(|group| {
+            let member = group.members.get_mut(&id).filter(|member| !member.resumed)?;
+            member.resumed = true;
+            group.resumed += 1;
             Some(member.sleeper.get(ruby))
         });
         let result = match (sleeper, self.scheduler) {
@@ -165,27 +165,27 @@ impl Lookout {
             (Some(sleeper), None) => Thread::try_convert(sleeper).map(Thread::wakeup_alive),
         };
         result.inspect_err(|_| {
-            self.crew.with(|crew| crew.present(id));
+            self.group.with(|group| group.present(id));
         })
     }
 }
 
-impl Obj<Lookout> {
+impl Obj<Poller> {
     pub fn sleep(&self, ruby: &Ruby, sleep: &Sleep<'_>) -> Result<()> {
-        let Some((id, knock)) = self.join(ruby) else {
+        let Some((id, waker)) = self.join(ruby) else {
             return super::nap(ruby);
         };
         let result = match sleep.deadline() {
-            Deadline::At(time) => Alarm::set(time, knock.clone()).map(Some),
+            Deadline::At(time) => Alarm::set(time, waker.clone()).map(Some),
             Deadline::Never | Deadline::Now => Ok(None),
         }
-        .map(|_alarm| if sleep.arm(knock) { self.serve(ruby, id, sleep) } else { Ok(()) });
+        .map(|_alarm| if sleep.arm(waker) { self.serve(ruby, id, sleep) } else { Ok(()) });
 
-        if let Some(heir) = self.crew.with(|crew| crew.remove(id)) {
+        if let Some(successor) = self.group.with(|group| group.remove(id)) {
             // An interrupt inside the scheduler must not leave the rest without a leader.
             call::as_ensure(ruby, || {
-                self.rouse(ruby, heir).or_else(|error| {
-                    call::as_ensure(ruby, || self.rouse(ruby, heir)).and(Err(error))
+                self.resume(ruby, successor).or_else(|error| {
+                    call::as_ensure(ruby, || self.resume(ruby, successor)).and(Err(error))
                 })
             })?;
         }
@@ -193,16 +193,16 @@ impl Obj<Lookout> {
     }
 
     /// `None` if there is no descriptor to be had.
-    fn join(&self, ruby: &Ruby) -> Option<(u64, Arc<Knock>)> {
+    fn join(&self, ruby: &Ruby) -> Option<(u64, Arc<MemberWaker>)> {
         let sleeper = self.caller(ruby);
-        let door = self.door().or_else(|| Door::new().ok())?;
-        let joined = self.crew.with(|crew| {
-            crew.serial += 1;
-            let knock = Knock::new(crew.door.insert(door), crew.serial);
+        let queue = self.queue().or_else(|| WakeQueue::new().ok())?;
+        let joined = self.group.with(|group| {
+            group.serial += 1;
+            let waker = MemberWaker::new(group.queue.insert(queue), group.serial);
             let member =
-                Member { sleeper: Held::new(sleeper), roused: false, knock: knock.clone() };
-            crew.members.insert(crew.serial, member);
-            (crew.serial, knock)
+                Member { sleeper: Held::new(sleeper), resumed: false, waker: waker.clone() };
+            group.members.insert(group.serial, member);
+            (group.serial, waker)
         });
         self.now_holds(sleeper);
         Some(joined)
@@ -210,13 +210,13 @@ impl Obj<Lookout> {
 
     fn serve(&self, ruby: &Ruby, id: u64, sleep: &Sleep<'_>) -> Result<()> {
         while !sleep.is_over() {
-            match (self.crew.with(|crew| crew.next_duty(id)), self.scheduler) {
-                (Duty::Lead(descriptor), _) => self.lead(ruby, id, descriptor)?,
-                (Duty::Follow, Some(scheduler)) => {
+            match (self.group.with(|group| group.next_role(id)), self.scheduler) {
+                (Role::Lead(descriptor), _) => self.lead(ruby, id, descriptor)?,
+                (Role::Follow, Some(scheduler)) => {
                     thread::block(scheduler.get(ruby), self.caller(ruby))?
                 }
-                (Duty::Follow, None) => ruby.thread_sleep_forever()?,
-                (Duty::None, _) => break,
+                (Role::Follow, None) => ruby.thread_sleep_forever()?,
+                (Role::None, _) => break,
             }
         }
         Ok(())
@@ -226,13 +226,14 @@ impl Obj<Lookout> {
         let io = self.io(ruby, descriptor)?;
         let scheduler = self.scheduler.map(|scheduler| scheduler.get(ruby));
         let _: Value = names().parking.call(ruby, "wait_readable", (io, scheduler))?;
-        // After a fork the door is the parent's, and this is no longer its leader.
-        let door = self.crew.with(|crew| crew.door.clone().filter(|_| crew.leader == Some(id)));
-        let Some(door) = door else { return Ok(()) };
-        let mut called = door.answer().into_iter().filter(|&member| member != id);
-        while let Some(member) = called.next() {
-            if let Err(error) = self.rouse(ruby, member) {
-                called.chain([member]).for_each(|member| door.call(member));
+        // After a fork the wake queue is the parent's, and this is no longer its leader.
+        let queue =
+            self.group.with(|group| group.queue.clone().filter(|_| group.leader == Some(id)));
+        let Some(queue) = queue else { return Ok(()) };
+        let mut woken = queue.take().into_iter().filter(|&member| member != id);
+        while let Some(member) = woken.next() {
+            if let Err(error) = self.resume(ruby, member) {
+                woken.chain([member]).for_each(|member| queue.push(member));
                 return Err(error);
             }
         }
@@ -240,11 +241,11 @@ impl Obj<Lookout> {
     }
 
     fn io(&self, ruby: &Ruby, descriptor: i32) -> Result<Value> {
-        if let Some(io) = self.crew.with(|crew| crew.io) {
+        if let Some(io) = self.group.with(|group| group.io) {
             return Ok(io.get(ruby));
         }
         let io: Value = names().parking.call(ruby, "io_for", (descriptor,))?;
-        self.crew.with(|crew| crew.io = crew.door.as_ref().map(|_| Held::new(io)));
+        self.group.with(|group| group.io = group.queue.as_ref().map(|_| Held::new(io)));
         self.now_holds(io);
         Ok(io)
     }
