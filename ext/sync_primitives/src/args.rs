@@ -7,8 +7,8 @@ use sync_core::MAX_COUNT;
 use sync_core::wait::Deadline;
 
 use crate::Result;
-use crate::names::{names, rescue};
 use crate::vm;
+use crate::vm::names::{names, rescue};
 
 #[cold]
 pub fn argument_error(ruby: &Ruby, message: impl Into<String>) -> Error {

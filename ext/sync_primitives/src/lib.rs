@@ -1,18 +1,21 @@
 //! The Ruby binding of `sync_core`.
 //!
+//! Imports run one way, down this list:
+//!
 //! - `classes` has one thin file a class.
+//! - `sharing` is how one Ractor has another share a value or run an action.
+//! - `threads` is the life of the library's own threads.
 //! - `park` is how a Ruby thread or fiber sleeps.
-//! - `home` is how one Ractor has another share a value or run an action.
-//! - `background` is the life of the library's own threads.
-//! - `vm` holds all the `unsafe` code, behind safe functions.
+//! - `ractor` is what the library keeps for each Ractor.
+//! - `vm` holds all the `unsafe` code behind safe functions, and names Ruby's faults.
 
 mod args;
-mod background;
 mod classes;
 mod clock;
-mod home;
-mod names;
 mod park;
+mod ractor;
+mod sharing;
+mod threads;
 #[allow(unsafe_code)]
 mod vm;
 
@@ -25,13 +28,14 @@ type Result<T> = std::result::Result<T, Error>;
 fn init(ruby: &Ruby) -> Result<()> {
     sync_core::os::survive_forks();
     vm::ractor::init();
+    ractor::init(ruby)?;
     park::init();
-    background::init();
+    threads::init();
 
     let namespace = ruby.define_module("SyncPrimitives")?;
     let native = magnus::Module::define_module(namespace, "Native")?;
     clock::init(native)?;
-    home::init(ruby, native)?;
+    sharing::init(native)?;
     classes::define(ruby, namespace, native)?;
-    names::init(ruby)
+    vm::names::init(ruby)
 }

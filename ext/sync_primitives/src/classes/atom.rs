@@ -4,8 +4,8 @@ use magnus::prelude::*;
 use magnus::{Float, Integer, Ruby, Value, function, method};
 
 use super::Classes;
-use crate::home::{Custody, Holder};
 use crate::park::Caller;
+use crate::sharing::{Custody, Holder};
 use crate::vm::call::{Swap, define_swap};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::{AtomicValue, Held};

@@ -6,9 +6,9 @@ use sync_core::primitives::barrier::{self, Arrival, Round};
 use sync_core::wait::Deadline;
 
 use super::Classes;
-use crate::home::{Action, Task};
-use crate::names::names;
 use crate::park::Caller;
+use crate::sharing::{Action, Task};
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::{Held, keep_alive};
 use crate::{Result, args};

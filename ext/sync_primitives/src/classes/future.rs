@@ -5,9 +5,9 @@ use magnus::{Exception, RArray, RClass, Ruby, Symbol, Value, method};
 use sync_core::primitives::promise::{Outcome, Phase, Promise};
 
 use super::Classes;
-use crate::home::{Custody, Holder, Home, Task, unpack};
-use crate::names::{names, rescue};
 use crate::park::Caller;
+use crate::sharing::{Custody, Holder, Home, Task, unpack};
+use crate::vm::names::{names, rescue};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, args, vm};

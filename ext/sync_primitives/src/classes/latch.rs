@@ -5,9 +5,9 @@ use magnus::{Error, Ruby, Symbol, Value, method};
 use sync_core::primitives::latch::{self, Counted, Released};
 
 use super::Classes;
-use crate::home::{Action, Task};
-use crate::names::names;
 use crate::park::Caller;
+use crate::sharing::{Action, Task};
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::{Held, keep_alive};
 use crate::{Result, args};

@@ -6,9 +6,9 @@ use sync_core::primitives::queue::{self, Popped, Pushed};
 use sync_core::wait::Deadline;
 
 use super::Classes;
-use crate::home::{Custody, Holder};
-use crate::names::names;
 use crate::park::Caller;
+use crate::sharing::{Custody, Holder};
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, args};

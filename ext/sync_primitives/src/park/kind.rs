@@ -4,12 +4,12 @@ use std::sync::LazyLock;
 
 use magnus::Ruby;
 
-use crate::home::Home;
-use crate::vm::value::Held;
+use crate::ractor;
+use crate::vm::faults::HAS_MN_THREADS;
 
 static MAIN_RACTOR_IS_MN: LazyLock<bool> = LazyLock::new(|| {
     let setting = std::env::var_os("RUBY_MN_THREADS");
-    cfg!(ruby_gte_3_3) && setting.is_some_and(|setting| !setting.is_empty() && setting != "0")
+    HAS_MN_THREADS && setting.is_some_and(|setting| !setting.is_empty() && setting != "0")
 });
 
 pub fn init() {
@@ -33,12 +33,10 @@ pub enum ThreadKind {
 
 impl ThreadKind {
     pub fn current(ruby: &Ruby) -> Self {
-        match Home::current_is_main(ruby) {
-            true if Held::new(ruby.thread_current()) == Held::new(ruby.thread_main()) => {
-                Self::First
-            }
+        match ractor::is_main(ruby) {
+            true if ractor::is_on_main_thread(ruby) => Self::First,
             true if main_ractor_is_mn() => Self::Shared,
-            false if cfg!(ruby_gte_3_3) => Self::Shared,
+            false if HAS_MN_THREADS => Self::Shared,
             _ => Self::Dedicated,
         }
     }

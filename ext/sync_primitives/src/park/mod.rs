@@ -14,7 +14,6 @@ mod wake_queue;
 use magnus::{Error, Ruby};
 use sync_core::wait::{Sleep, Sleeper};
 
-use crate::home::Home;
 use crate::{Result, vm};
 pub use kind::{ThreadKind, main_ractor_is_mn};
 pub use poller::Poller;
@@ -36,7 +35,7 @@ impl Sleeper for Caller<'_> {
         let poller = match vm::thread::scheduler(ruby) {
             Some(scheduler) => Some(Poller::of_scheduler(ruby, scheduler)?),
             None if kind == ThreadKind::Shared && sleep.spin() => return Ok(()),
-            None if kind == ThreadKind::Shared => Some(Home::current(ruby)?.poller(ruby)?),
+            None if kind == ThreadKind::Shared => Some(Poller::of_ractor(ruby)?),
             None => None,
         };
         match poller {
@@ -63,6 +62,6 @@ impl Sleeper for Caller<'_> {
 /// wait function look and try again.
 #[cold]
 fn nap(ruby: &Ruby) -> Result<()> {
-    let _: magnus::Value = crate::names::names().parking.call(ruby, "nap", ())?;
+    let _: magnus::Value = crate::vm::names::names().parking.call(ruby, "nap", ())?;
     Ok(())
 }

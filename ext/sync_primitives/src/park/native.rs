@@ -8,6 +8,7 @@ use sync_core::os::{AfterFork, Lock, Notifier};
 use sync_core::wait::{Deadline, Sleep};
 
 use crate::Result;
+use crate::vm::faults::SIGNALS_NEED_A_WAKER;
 use crate::vm::thread::{is_interrupted, without_gvl, without_gvl_notifying};
 
 static FIRST_THREAD_NOTIFIER: LazyLock<Lock<KeptNotifier>> =
@@ -35,9 +36,8 @@ pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
     }
     let spin = || !alone && sleep.spin();
 
-    let slept = if first_thread && cfg!(ruby_lt_3_3) {
-        // Before 3.3 nothing may be awake to pass a signal on, so the signal itself has to end
-        // the sleep. It interrupts `poll`, which it cannot do to a condition variable.
+    let slept = if first_thread && SIGNALS_NEED_A_WAKER {
+        // A signal interrupts `poll`, which it cannot do to a condition variable.
         let Some(notifier) = first_thread_notifier() else {
             return super::nap(ruby);
         };

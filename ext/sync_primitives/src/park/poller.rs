@@ -20,7 +20,8 @@ use sync_core::wait::{Deadline, Sleep};
 
 use super::wake_queue::{MemberWaker, WakeQueue};
 use crate::Result;
-use crate::names::names;
+use crate::ractor::Part;
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::vm::{call, thread};
@@ -116,10 +117,15 @@ impl Group {
 }
 
 impl Poller {
-    pub fn new(ruby: &Ruby, scheduler: Option<Value>) -> Result<Obj<Self>> {
+    fn new(ruby: &Ruby, scheduler: Option<Value>) -> Result<Obj<Self>> {
         let poller =
             Self { scheduler: scheduler.map(Held::new), group: Lock::new(Group::default()) };
         Obj::hidden(ruby, poller)
+    }
+
+    /// The poller of the current Ractor's M:N threads.
+    pub fn of_ractor(ruby: &Ruby) -> Result<Obj<Self>> {
+        Part::Poller.get_or_create(ruby, || Self::new(ruby, None))
     }
 
     /// The poller of the current thread's fibers.

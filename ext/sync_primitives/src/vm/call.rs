@@ -12,7 +12,7 @@ use rb_sys::VALUE;
 
 use super::object::{Native, Obj};
 use crate::Result;
-use crate::names::names;
+use crate::vm::names::names;
 
 /// Whether the running method's last argument is a Hash of keywords.
 pub fn keywords_given(_: &Ruby) -> bool {

@@ -4,6 +4,8 @@
 //! that, and say what else they need.
 
 pub mod call;
+pub mod faults;
+pub mod names;
 pub mod object;
 pub mod ractor;
 pub mod thread;

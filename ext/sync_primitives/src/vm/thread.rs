@@ -13,7 +13,7 @@ use sync_core::wait::Wake;
 use super::call::or_raise;
 use super::value::Held;
 use crate::Result;
-use crate::names::names;
+use crate::vm::names::names;
 
 unsafe extern "C" {
     fn rb_fiber_scheduler_current() -> VALUE;

@@ -14,9 +14,9 @@ use sync_core::wait::Deadline;
 
 use super::Classes;
 use super::future::Future;
-use crate::home::{Action, Home};
-use crate::names::names;
 use crate::park::Caller;
+use crate::sharing::{Action, Home};
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, args, vm};

@@ -8,10 +8,9 @@ use sync_core::primitives::pool::Milestone;
 use sync_core::wait::Deadline;
 
 use super::{This, worker};
-use crate::background::EXITS_CAN_HANG;
-use crate::home::{Home, Task};
-use crate::names::names;
 use crate::park::{Caller, ThreadKind};
+use crate::sharing::{Home, Task};
+use crate::vm::names::names;
 use crate::vm::value::Held;
 use crate::{Result, vm};
 
@@ -79,7 +78,7 @@ impl This {
     /// where exits can hang, an agent in every worker would risk that at every shutdown. Only the
     /// first `kill` gets this far, so the list has one foreign writer, once.
     pub(super) fn kills_directly(&self) -> bool {
-        self.on_ractors && EXITS_CAN_HANG
+        self.on_ractors && vm::faults::THREAD_EXIT_CAN_FREEZE_RACTOR
     }
 
     /// Ends the pool and drops its queue. Returns how many jobs that stopped from running.

@@ -7,10 +7,10 @@ use magnus::{RString, Ruby, Value};
 use sync_core::primitives::pool::Slot;
 
 use super::{Job, This, Worker};
-use crate::background::{self, Cause};
-use crate::home::{Home, Task, unpack};
-use crate::names::{names, rescue};
 use crate::park::Caller;
+use crate::sharing::{Home, Task, unpack};
+use crate::threads::{self, Cause};
+use crate::vm::names::{names, rescue};
 use crate::vm::value::Held;
 use crate::{Result, vm};
 
@@ -41,7 +41,7 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     };
     let generation = sync_core::os::generation();
 
-    let result = background::live(
+    let result = threads::live(
         ruby,
         || pool.work(ruby, &status),
         |cause| {
@@ -51,7 +51,7 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             }
             // A worker that has a Ractor of its own always takes that Ractor with it.
             let ending = match cause {
-                _ if pool.on_ractors => Home::process_is_exiting(ruby)?,
+                _ if pool.on_ractors => crate::ractor::process_is_exiting(ruby)?,
                 cause => cause == Cause::RactorEnding,
             };
             if ending {

@@ -16,7 +16,7 @@ const TURNS: usize = 4;
 
 /// Call it once, in a Ractor other than the main one, before starting a thread there.
 pub fn stop_threads_at_end(ruby: &Ruby) -> Result<()> {
-    if cfg!(ruby_lte_3_4) {
+    if !vm::faults::EXIT_CAN_DEADLOCK_WITH_RACTOR_END {
         return Ok(());
     }
     vm::thread::at_end(ruby.thread_main().as_value(), |ruby| {

@@ -9,8 +9,8 @@ use sync_core::wait::Deadline;
 
 use super::Home;
 use super::request::Request;
-use crate::background::{self, Cause};
 use crate::park::Caller;
+use crate::threads::{self, Cause};
 use crate::vm::object::Obj;
 use crate::{Result, vm};
 
@@ -55,7 +55,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
     let home = Obj::<Home>::try_convert(home)?;
     let generation = sync_core::os::generation();
     // An action that forks leaves this thread in a child whose agents it is not part of.
-    let count = |change: fn(&mut super::Agents)| {
+    let count = |change: fn(&mut super::home::Agents)| {
         if generation == sync_core::os::generation() {
             home.agents.with(change);
         }
@@ -85,7 +85,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
         }
         Ok(())
     };
-    let result = background::live(ruby, serve, |cause| {
+    let result = threads::live(ruby, serve, |cause| {
         set_idle(false);
         match cause {
             Cause::Killed => home.ensure_agent(ruby),

@@ -6,8 +6,8 @@ use sync_core::wait::Deadline;
 
 use super::Home;
 use crate::Result;
-use crate::names::{names, rescue};
 use crate::park::Caller;
+use crate::vm::names::{names, rescue};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 

@@ -5,7 +5,7 @@ use magnus::{ArgList, Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
 
 use super::{Home, Task};
-use crate::names::names;
+use crate::vm::names::names;
 use crate::vm::value::{Held, keep_alive};
 use crate::{Result, vm};
 

@@ -7,10 +7,10 @@ use magnus::prelude::*;
 use magnus::{Error, Ruby, Value};
 
 use crate::Result;
-use crate::home::Home;
-use crate::names::{names, rescue};
 use crate::vm::call::{as_ensure, with_block};
-pub use exit::{EXITS_CAN_HANG, Exit, init};
+use crate::vm::names::{names, rescue};
+use exit::Exit;
+pub use exit::init;
 pub use teardown::stop_threads_at_end;
 
 /// How a thread's work was cut short.
@@ -53,7 +53,7 @@ pub fn live(
             let cause = if ending { Cause::RactorEnding } else { Cause::Killed };
             let cleaned = if cut_short { aftermath(cause) } else { Ok(()) };
             if Exit::is_hazardous(ruby)? {
-                Home::current(ruby)?.exit.await_turn(ruby, ending)?;
+                Exit::current(ruby)?.await_turn(ruby, ending)?;
             } else {
                 wake_main = ending;
             }

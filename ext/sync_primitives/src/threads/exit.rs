@@ -16,12 +16,12 @@ use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::semaphore::Semaphore;
 use sync_core::wait::{Deadline, Waker};
 
-use crate::home::Home;
-use crate::park::{Caller, ThreadKind, main_ractor_is_mn};
+use crate::park::{Caller, Poller, ThreadKind, main_ractor_is_mn};
+use crate::ractor::{self, Part};
+use crate::vm::faults::THREAD_EXIT_CAN_FREEZE_RACTOR;
+use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::value::Held;
 use crate::{Result, vm};
-
-pub const EXITS_CAN_HANG: bool = cfg!(all(ruby_gte_3_3, ruby_lte_3_4));
 
 /// A leader resumes a follower, which leaves and resumes a successor, which goes back to sleep.
 const PASSES: usize = 3;
@@ -55,16 +55,23 @@ pub struct Exit {
     has_lingered: AtomicBool,
 }
 
+data_type!(Exit, c"SyncPrimitives thread exit");
+
+impl Native for Exit {}
+
 impl Exit {
-    pub fn new() -> Self {
-        Self { turn: Semaphore::new(1), has_lingered: AtomicBool::new(false) }
+    pub fn current(ruby: &Ruby) -> Result<Obj<Self>> {
+        Part::Exit.get_or_create(ruby, || {
+            let exit = Self { turn: Semaphore::new(1), has_lingered: AtomicBool::new(false) };
+            Obj::hidden(ruby, exit)
+        })
     }
 
     /// A Ractor's first thread ends last, so it leaves no one ready.
     pub fn is_hazardous(ruby: &Ruby) -> Result<bool> {
-        if !EXITS_CAN_HANG
+        if !THREAD_EXIT_CAN_FREEZE_RACTOR
             || ThreadKind::current(ruby) != ThreadKind::Shared
-            || Held::new(ruby.thread_current()) == Held::new(ruby.thread_main())
+            || ractor::is_on_main_thread(ruby)
         {
             return Ok(false);
         }
@@ -99,7 +106,7 @@ fn pause_until_death(ruby: &Ruby) -> Result<()> {
     if !WATCHING_DEATHS.swap(true, Relaxed) {
         vm::thread::on_death(ruby, end_pauses)?;
     }
-    if let Some(queue) = Home::current(ruby)?.poller(ruby)?.queue() {
+    if let Some(queue) = Poller::of_ractor(ruby)?.queue() {
         queue.pause();
         let (thread, queue): (_, Waker) = (Held::new(ruby.thread_current()), queue);
         match Alarm::set(Instant::now() + PATIENCE, queue.clone()) {

@@ -6,7 +6,7 @@ use magnus::prelude::*;
 use magnus::{Error, Ruby, Value};
 
 use super::{Home, Task};
-use crate::names::{names, rescue};
+use crate::vm::names::{names, rescue};
 use crate::vm::object::{Native, Obj};
 use crate::vm::value::Held;
 use crate::{Result, vm};
@@ -62,7 +62,7 @@ impl Custody {
     fn admit_unshareable(&self, ruby: &Ruby, value: Value) -> Result<()> {
         if self.is_at_home(ruby) && !self.shared.load(Relaxed) {
             // Elsewhere an agent starts at once, which a frozen value is not worth.
-            if Home::current_is_main(ruby) || !vm::ractor::is_shareable(ruby, value)? {
+            if crate::ractor::is_main(ruby) || !vm::ractor::is_shareable(ruby, value)? {
                 Home::at(ruby, self.home)?.expect_requests(ruby)?;
             }
             return Ok(());

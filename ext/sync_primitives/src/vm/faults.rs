@@ -1,0 +1,20 @@
+//! Which Ruby has which fault or trait. No other module asks for the version, except to find a
+//! function that older Rubies lack. `docs/limits.md` shows the faults that users can meet.
+
+const VERSION: (u32, u32) = (rb_sys::RUBY_API_VERSION_MAJOR, rb_sys::RUBY_API_VERSION_MINOR);
+
+const fn since(major: u32, minor: u32) -> bool {
+    VERSION.0 > major || (VERSION.0 == major && VERSION.1 >= minor)
+}
+
+/// Ractors other than the main one share a few native threads.
+pub const HAS_MN_THREADS: bool = since(3, 3);
+
+/// There is no timer thread, so nothing may be awake to pass a signal on to the main thread.
+pub const SIGNALS_NEED_A_WAKER: bool = !since(3, 3);
+
+/// An M:N thread that ends can leave a ready thread of its Ractor unscheduled for ever.
+pub const THREAD_EXIT_CAN_FREEZE_RACTOR: bool = since(3, 3) && !since(4, 0);
+
+/// The process can deadlock if it exits while a finished Ractor waits for its threads.
+pub const EXIT_CAN_DEADLOCK_WITH_RACTOR_END: bool = since(4, 0);
