@@ -27,4 +27,40 @@ RSpec.describe SyncPrimitives::Atom, "between Ractors" do
     code = "in_ractor(Atom.new(1)) { |atom| [atom.compare_and_set(2, list = []), list.frozen?] }"
     expect(in_child(code)).to eq [false, false]
   end
+
+  it "gives busy readers whole values while the home replaces them" do
+    expect(in_child(<<~RUBY)).to eq [true, true]
+      list = [*1..Samples::SIZE]
+      atom = Atom.new(list.dup.freeze)
+      done = AtomicBoolean.new
+      readers = Array.new(2) do
+        Ractor.new(atom, done) do |its, stop|
+          whole = true
+          whole &&= Samples.intact?(its.value) until stop.true? || !whole
+          whole
+        end
+      end
+      3000.times { atom.value = list.dup.freeze; sleep 0.0002 }
+      done.make_true && readers.map { result_of(_1) }
+    RUBY
+  end
+
+  it "goes on holding values as they are when only frozen ones have crossed" do
+    expect(in_child(<<~RUBY)).to eq [false, false]
+      atom = Atom.new([1].freeze)
+      [-> {}, -> { atom.value.freeze }].map do |prepare|
+        prepare.call
+        in_ractor(atom) { |its| its.value }
+        (atom.value = [2]).frozen?
+      end
+    RUBY
+  end
+
+  it "runs a swap once although its value is published meanwhile" do
+    expect(in_child(<<~RUBY)).to eq 1
+      atom = Atom.new([])
+      runs = 0
+      atom.swap { in_ractor(atom) { |its| its.value } && (runs += 1) }
+    RUBY
+  end
 end

@@ -111,4 +111,25 @@ RSpec.describe SyncPrimitives::BlockingQueue do
     queue.pop until queue.empty?
     expect(ObjectSpace.memsize_of(queue)).to be < 10_000
   end
+
+  it "frees what has passed through it at home with no global collection, beside another Ractor" do
+    expect(in_child(<<~RUBY)).to be < 100
+      Ractor.new { sleep }
+      queue = BlockingQueue.new
+      seen = ObjectSpace::WeakMap.new
+      1000.times { |number| seen[(queue << Samples.make(number * 14)).pop] = true }
+      4.times { GC.start(full_mark: false) }
+      seen.size
+    RUBY
+  end
+
+  it "keeps the home's items while another Ractor pops those before them" do
+    expect(in_child(<<~RUBY)).to be true
+      queue = BlockingQueue.new(1..300_000)
+      2000.times { queue << "item \#{_1}" }
+      popper = Ractor.new(queue) { |its| 300_000.times { its.pop } }
+      GC.start(full_mark: false) while queue.size > 2000
+      result_of(popper) && Array.new(2000) { "garbage" * 3 } && Array.new(2000) { queue.pop == "item \#{_1}" }.all?
+    RUBY
+  end
 end

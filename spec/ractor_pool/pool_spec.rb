@@ -30,7 +30,8 @@ RSpec.describe SyncPrimitives::RactorPool do
   end
 
   it "refuses an argument that cannot be copied" do
-    expect(with_workers("outcome { pool.submit([Mutex.new]) { 1 } }")).to be_a Ractor::IsolationError
+    errors = with_workers("[Mutex.new, $stdout].map { |part| outcome { pool.submit([part]) { 1 } } }")
+    expect(errors).to all(be_a(Ractor::IsolationError))
   end
 
   it "refuses a job that cannot be isolated, and shows what to write" do
@@ -76,6 +77,12 @@ RSpec.describe SyncPrimitives::RactorPool do
   it "rejects a future whose result cannot cross" do
     error = with_workers("outcome { pool.submit { Mutex.new }.value }")
     expect(error).to have_attributes(class: Ractor::IsolationError, message: /Mutex/)
+  end
+
+  it "refuses an IO as a result, and its worker can still print" do
+    expect(with_workers(<<~RUBY)).to eq [[Ractor::IsolationError] * 4, false]
+      [Array.new(4) { outcome { pool.submit { $stdout << "" }.value }.class }, pool.submit { $stdout.frozen? }.value]
+    RUBY
   end
 
   it "kills a job that never yields" do

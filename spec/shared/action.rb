@@ -62,4 +62,19 @@ RSpec.shared_examples "an object with an action" do |trigger:|
       $seen
     RUBY
   end
+
+  it "runs the action although the thread that triggered it is killed, and its Ractor collects" do
+    expect(with_action(<<~RUBY)).to eq [:ran]
+      log = Queue.new
+      object = build { log << :ran }
+      done = AtomicBoolean.new
+      Ractor.new(object, done) do |its, flag|
+        background { trigger(its) }.tap { |thread| Thread.pass until thread.stop? }.kill.join
+        5.times { GC.start(full_mark: false) && nil || Array.new(20_000) { "garbage \#{_1}" } }
+        flag.make_true && sleep
+      end
+      nil until done.true?
+      finish_with([log.pop])
+    RUBY
+  end
 end

@@ -27,6 +27,10 @@ RSpec.shared_examples "a shareable class" do
     end
   end
 
+  it "passes the collector's own checks" do
+    expect(in_child("object = Tours.build(:#{name}); GC.verify_internal_consistency; object.frozen?")).to be true
+  end
+
   it "cannot be copied or dumped" do
     expect(in_child(<<~RUBY)).to eq [TypeError] * 4
       object = Tours.build(:#{name})
@@ -65,6 +69,14 @@ RSpec.shared_examples "a shareable class" do
       args, keywords = Tours.arguments(:#{name})
       object = subclass.new(*args, **keywords)
       [Ractor.shareable?(object), object.label]
+    RUBY
+  end
+
+  it "freezes no IO that a subclass has set" do
+    expect(in_child(<<~RUBY)).to eq [Ractor::IsolationError, false]
+      subclass = Class.new(#{name}) { def initialize(...) = (@logs = [$stdout]) && super }
+      args, keywords = Tours.arguments(:#{name})
+      [outcome { subclass.new(*args, **keywords) }.class, $stdout.frozen?]
     RUBY
   end
 end

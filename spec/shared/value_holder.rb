@@ -81,4 +81,58 @@ RSpec.shared_examples "a holder of values" do |store:, fetch:|
       holders.map { fetch(_1) }
     RUBY
   end
+
+  it "gives readers in two Ractors whole values, when those are large and share their buffers" do
+    expect(with_holder(<<~RUBY)).to eq [true] * 3
+      lines = Array.new(2) { BlockingQueue.new(max: 2) }
+      readers = lines.map do |line|
+        Ractor.new(line) { |its| Array.new(700) { Samples.intact?(fetch(its.pop)) }.all? }
+      end
+      mine = Array.new(700) do |number|
+        value = Samples.make(number)
+        holder = store(build, value)
+        lines.each { |line| line << (BlockingQueue === holder ? store(build, value) : holder) }
+        Samples.intact?(value)
+      end
+      [mine.all?, *readers.map { result_of(_1) }]
+    RUBY
+  end
+
+  it "freezes no IO, whoever stores it, and leaves what is round it unfrozen" do
+    expect(with_holder(<<~RUBY)).to eq [[Ractor::IsolationError, false, false]] * 2
+      Log = Struct.new(:io)
+      def wrapped = [{ log: Log.new(File.open(File::NULL)) }]
+      def verdict(error, value) = [error, value.frozen?, value[0][:log].io.frozen?]
+      holder = store(build, value = wrapped)
+      [verdict(in_ractor(holder) { |its| outcome { fetch(its) }.class }, value),
+       in_ractor(build) { |its| wrapped.then { |own| verdict(outcome { store(its, own) }.class, own) } }]
+    RUBY
+  end
+
+  it "gives out a value that was frozen after it was stored" do
+    expect(with_holder(<<~RUBY)).to eq [1]
+      holder = store(build, value = [1])
+      value.freeze
+      in_ractor(holder) { |its| fetch(its) }
+    RUBY
+  end
+
+  it "keeps the home's values while only another Ractor has the holder" do
+    expect(with_holder(<<~RUBY)).to be true
+      reader = Ractor.new(go = Event.new) { |start| Array.new(50) { Ractor.receive }.tap { start.wait }.map { fetch(_1) } }
+      50.times { |number| reader.send(store(build, Samples.make(number))) }
+      5.times { GC.start(full_mark: false) && nil || Array.new(50) { Samples.make(_1) } }
+      go.set && result_of(reader).all? { Samples.intact?(_1) }
+    RUBY
+  end
+
+  # 600 MB pass through in each.
+  { "at home" => "", "frozen" => ".freeze" }.each do |kind, call|
+    it "does not pile up large values that are #{kind}, beside another Ractor" do
+      expect(with_holder(<<~RUBY)).to be < 250
+        Ractor.new { sleep }
+        growth { 6000.times { fetch(store(build, ("a" * 100_000)#{call})) } }
+      RUBY
+    end
+  end
 end

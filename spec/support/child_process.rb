@@ -10,7 +10,7 @@ module ChildProcess
   PRELUDE = <<~RUBY
     Warning[:experimental] = false
     require "sync_primitives"
-    %w[helpers tours waits].each { |name| require "support/\#{name}" }
+    %w[helpers samples tours waits].each { |name| require "support/\#{name}" }
     include SyncPrimitives, Helpers
   RUBY
 

@@ -77,6 +77,14 @@ module Helpers
     exit! true
   end
 
+  # How many megabytes the block adds to the process, at its end and before any further collection.
+  def growth
+    resident = -> { Integer(`ps -o rss= -p #{Process.pid}`) / 1024 }
+    before = resident.call
+    yield
+    resident.call - before
+  end
+
   def compact_heap
     GC.start
     GC.compact if GC.respond_to?(:compact)

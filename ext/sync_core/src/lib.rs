@@ -8,6 +8,9 @@
 pub mod os;
 pub mod primitives;
 pub mod wait;
+mod word;
+
+pub use word::Word;
 
 /// The largest count, number of parties or number of permits.
 pub const MAX_COUNT: u64 = (1 << 62) - 1;
@@ -15,9 +18,9 @@ pub const MAX_COUNT: u64 = (1 << 62) - 1;
 /// The atomics of the state machines, which loom replaces with its own.
 mod atomic {
     #[cfg(loom)]
-    pub use loom::sync::atomic::{AtomicI64, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+    pub use loom::sync::atomic::{AtomicI64, AtomicU8, AtomicU32, AtomicU64};
     #[cfg(not(loom))]
-    pub use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+    pub use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU32, AtomicU64};
 
     pub use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 }

@@ -60,6 +60,7 @@ module SyncPrimitives
 
     # For what Marshal cannot carry, such as an Array with an Atom in it.
     def frozen_copy(value)
+      Sharing.refuse_io(value)
       Ractor.make_shareable(value, copy: true)
     rescue StandardError => e
       Sharing.refuse(value, e)

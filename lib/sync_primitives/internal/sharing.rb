@@ -5,10 +5,10 @@ module SyncPrimitives
   # @api private
   module Sharing
     class << self
-      # Shares a value that its owner still uses. Ractor.make_shareable freezes as it goes, so the
-      # parts that can fail go first, and a failure leaves the Arrays and Hashes round them unfrozen.
-      def share(value)
-        opaque_parts(value).each { |part| Ractor.make_shareable(part) }
+      # For a value with opaque parts, an IO or a cycle. Ractor.make_shareable freezes as it goes, so
+      # the parts that can fail go first, and a failure leaves the Arrays and Hashes round them unfrozen.
+      def share_with_care(value)
+        refuse_io(value).each { |part| Ractor.make_shareable(part) if Native.opaque?(part) && !set?(part) }
         Ractor.make_shareable(value)
       rescue StandardError => e
         refuse(value, e)
@@ -17,10 +17,22 @@ module SyncPrimitives
       # A value that cannot be shared gives its error when a Ractor asks for that very one.
       def share_what_can_be(values)
         values.each do |value|
-          share(value)
+          Native.share(value)
         rescue Ractor::IsolationError
           next
         end
+      end
+
+      def examine_all(values) = values.each { |value| Ractor.shareable?(value) }
+
+      # Before 4.1 Ruby would freeze an IO, and its owner could no longer use it.
+      # @return [Array] the unshareable objects in +value+
+      def refuse_io(value)
+        parts = unshareable_parts(value)
+        io = parts.find { |part| IO === part }
+        raise Ractor::IsolationError, "can not make shareable object for #{io.inspect}" if io
+
+        parts
       end
 
       # Raises the IsolationError that +error+ stands for, or +error+ if it is an interrupt.
@@ -42,7 +54,7 @@ module SyncPrimitives
 
       private
 
-      def opaque_parts(value)
+      def unshareable_parts(value)
         seen = {}.compare_by_identity
         pending = [value]
         until pending.empty?
@@ -50,19 +62,14 @@ module SyncPrimitives
           next if seen.key?(part) || Ractor.shareable?(part)
 
           seen[part] = true
-          pending.concat(contents(part))
+          pending.concat(Native.parts(part))
+          pending.concat(part.to_a) if Native.opaque?(part) && set?(part)
         end
-        seen.keys.select { |object| Native.opaque?(object) }
+        seen.keys
       end
 
-      def contents(object)
-        case object
-        when Array, Struct then object.to_a
-        when Hash then [*object.keys, *object.values, object.default_proc]
-        when Kernel then object.instance_variables.map { |name| object.instance_variable_get(name) }
-        else []
-        end
-      end
+      # From 4.0 a Set is native.
+      def set?(object) = defined?(::Set) && ::Set === object
     end
   end
 end

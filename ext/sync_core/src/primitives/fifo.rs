@@ -44,10 +44,13 @@ impl<T: Copy> Fifo<T> {
         self.items.front().copied()
     }
 
-    /// Copies up to `count` items, from `start` on.
-    pub(super) fn copy(&self, start: usize, count: usize) -> Vec<T> {
-        let items = self.items.range(start.min(self.len())..);
-        items.take(count).copied().collect()
+    pub(super) fn to_vec(&self) -> Vec<T> {
+        let (front, back) = self.items.as_slices();
+        [front, back].concat()
+    }
+
+    pub(super) fn update_each(&mut self, update: impl Fn(T) -> T) {
+        self.items.iter_mut().for_each(|item| *item = update(*item));
     }
 
     #[inline]
@@ -62,19 +65,5 @@ impl<T: Copy> Fifo<T> {
 
     pub(super) fn heap_bytes(&self) -> usize {
         self.items.capacity() * size_of::<T>()
-    }
-}
-
-/// Visits the items that `copy(start, count)` yields, a batch at a time, so that `visit` runs under
-/// no lock. It sees them all if nothing is removed meanwhile.
-pub(super) fn visit_in_batches<T>(copy: impl Fn(usize, usize) -> Vec<T>, mut visit: impl FnMut(T)) {
-    const BATCH: usize = 512;
-    for start in (0..).step_by(BATCH) {
-        let batch = copy(start, BATCH);
-        let last = batch.len() < BATCH;
-        batch.into_iter().for_each(&mut visit);
-        if last {
-            break;
-        }
     }
 }

@@ -80,6 +80,15 @@ impl<T: Copy> Promise<T> {
         }
     }
 
+    /// Replaces the result with `update(result)`, which runs under the lock.
+    pub fn update_result(&self, update: impl FnOnce(T) -> T) {
+        self.0.update(|state, _| {
+            if let Phase::Settled(Outcome::Fulfilled(result)) = &mut state.phase {
+                *result = update(*result);
+            }
+        });
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.0.read(|state| state.waiters.heap_bytes())
     }

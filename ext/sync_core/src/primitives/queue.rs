@@ -3,7 +3,7 @@
 //! An item stays in the queue until its taker is running, and a waiter is only told to look again.
 //! So a waiter that gives up has nothing to put back: it just passes the hint on.
 
-use super::fifo::{Fifo, visit_in_batches};
+use super::fifo::Fifo;
 use crate::os::AfterFork;
 use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
 
@@ -112,10 +112,6 @@ impl<T: Copy> Queue<T> {
         self.0.read(|state| state.items.max)
     }
 
-    pub fn first(&self) -> Option<T> {
-        self.0.read(|state| state.items.first())
-    }
-
     pub fn size(&self) -> usize {
         self.0.read(|state| state.items.len())
     }
@@ -132,10 +128,14 @@ impl<T: Copy> Queue<T> {
         self.0.read(|state| state.poppers.count() + state.pushers.count())
     }
 
-    /// Visits the items under no lock. It sees them all if nothing is popped meanwhile.
-    pub fn each(&self, visit: impl FnMut(T)) {
-        let copy = |start, count| self.0.read(|state| state.items.copy(start, count));
-        visit_in_batches(copy, visit);
+    /// A copy as of one moment. A walk by position could skip an item while others pop.
+    pub fn items(&self) -> Vec<T> {
+        self.0.read(|state| state.items.to_vec())
+    }
+
+    /// `update` runs under the lock.
+    pub fn update_each(&self, update: impl Fn(T) -> T) {
+        self.0.update(|state, _| state.items.update_each(update));
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use sync_core::Word;
 use sync_core::primitives::atom::Atom;
 use sync_core::primitives::condition::Condition;
 use sync_core::primitives::event::Event;
@@ -124,14 +125,17 @@ fn a_signal_survives_the_death_of_the_waiter_it_chose() {
 
 #[test]
 fn a_watcher_of_an_atom_misses_no_write_and_sees_what_came_before_it() {
-    for write in [|atom: &Atom| atom.store(1), |atom: &Atom| assert!(atom.compare_and_set(0, 1))] {
+    for write in [
+        |atom: &Atom| atom.store(Word(1)),
+        |atom: &Atom| assert!(atom.compare_and_set(Word(0), Word(1))),
+    ] {
         model(move || {
-            let shared = Arc::new((Atom::new(0), Payload::default()));
+            let shared = Arc::new((Atom::new(Word(0)), Payload::default()));
             spawn(&shared, move |(atom, data), _| {
                 data.write();
                 write(atom);
             });
-            let test = || Ok((shared.0.load() == 1).then_some(()));
+            let test = || Ok((shared.0.load() == Word(1)).then_some(()));
             assert_eq!(shared.0.wait_until(Never, &mut Thread::default(), test), Ok(Some(())));
             shared.1.read();
         });

@@ -7,6 +7,7 @@
 mod barrier;
 mod flags;
 mod pool;
+mod publishing;
 mod queue;
 mod semaphore;
 mod support;

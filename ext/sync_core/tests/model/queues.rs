@@ -43,8 +43,7 @@ fn queue() {
                     items.extend(fits.then_some(item));
                 }
             }
-            let mut seen = VecDeque::new();
-            queue.each(|item| seen.push_back(item));
+            let seen = VecDeque::from(queue.items());
             assert_eq!((&seen, queue.size(), queue.is_closed()), (&items, items.len(), closed));
         }
     });

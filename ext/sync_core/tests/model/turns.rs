@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::thread::scope;
 
+use sync_core::Word;
 use sync_core::primitives::atom::Atom;
 use sync_core::primitives::barrier::{Arrival, Barrier};
 use sync_core::primitives::condition::Condition;
@@ -118,29 +119,28 @@ fn condition() {
 #[test]
 fn atom() {
     check(3, |steps| {
-        let atom = &Atom::new(0);
+        let atom = &Atom::new(Word(0));
         scope(|scope| {
             let (mut value, mut watchers) = (0, Vec::new());
             for (operation, n) in steps {
-                let n = n as usize;
                 match operation {
                     0 => {
-                        atom.store(n);
+                        atom.store(Word(n));
                         value = n;
                     }
                     1 => {
-                        assert_eq!(atom.compare_and_set(n, n - 1), value == n);
-                        value -= usize::from(value == n);
+                        assert_eq!(atom.compare_and_set(Word(n), Word(n - 1)), value == n);
+                        value -= u64::from(value == n);
                     }
                     _ => {
-                        let test = move || Ok((atom.load() == n).then_some(()));
+                        let test = move || Ok((atom.load().0 == n).then_some(()));
                         watchers.push((
                             n,
                             Call::start(scope, move |me| atom.wait_until(Never, me, test)),
                         ));
                     }
                 }
-                assert_eq!(atom.load(), value);
+                assert_eq!(atom.load().0, value);
                 watchers.retain_mut(|(wanted, call)| {
                     assert_eq!(call.is_asleep(), *wanted != value);
                     *wanted != value

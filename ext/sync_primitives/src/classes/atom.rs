@@ -2,30 +2,50 @@
 
 use magnus::prelude::*;
 use magnus::{Float, Integer, Ruby, Value, function, method};
+use sync_core::primitives::atom;
 
 use super::Classes;
 use crate::park::Caller;
 use crate::sharing::{Custody, Holder};
 use crate::vm::call::{Swap, define_swap};
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::{AtomicValue, Held};
+use crate::vm::trace::{Tracer, VaultCell};
+use crate::vm::value::{Shareable, Stored, keep_alive};
 use crate::{Result, args};
 
 pub struct Atom {
-    value: AtomicValue,
+    core: atom::Atom,
     custody: Custody,
 }
 
 data_type!(Atom, c"SyncPrimitives::Atom");
 
+impl Atom {
+    #[inline]
+    fn load(&self) -> Stored {
+        Stored::from_word(self.core.load())
+    }
+
+    /// Stores `new` if the value is the very object `old`, published or not.
+    #[inline]
+    fn replace(&self, old: Value, new: Stored) -> bool {
+        let current = self.load();
+        current.is(old) && self.core.compare_and_set(current.word(), new.word())
+    }
+}
+
 impl Native for Atom {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.value.load());
-        visit(self.custody.home());
+    fn trace(&self, tracer: &Tracer) {
+        tracer.visit(self.load());
+        self.custody.trace(tracer);
+    }
+
+    fn vault(&self) -> Option<&VaultCell> {
+        Some(self.custody.vault())
     }
 
     fn heap_bytes(&self) -> usize {
-        self.value.core().heap_bytes()
+        self.core.heap_bytes()
     }
 }
 
@@ -34,8 +54,15 @@ impl Holder for Atom {
         &self.custody
     }
 
-    fn next_value(&self) -> Option<Held> {
-        Some(self.value.load())
+    fn values(&self) -> Vec<Stored> {
+        vec![self.load()]
+    }
+
+    fn refresh(&self, refresh: &dyn Fn(Stored) -> Stored) {
+        let value = self.load();
+        if refresh(value) != value {
+            self.core.publish(value.word());
+        }
     }
 }
 
@@ -43,31 +70,30 @@ impl Swap for Atom {
     #[inline(never)]
     fn current(ruby: &Ruby, atom: &Obj<Self>) -> Result<Value> {
         loop {
-            let value = atom.value.load();
-            if atom.claim(ruby, value)? {
-                return Ok(value.get(ruby));
+            if let Some(value) = atom.get_or_request(ruby, atom.load())? {
+                return Ok(value);
             }
         }
     }
 
     #[inline]
     fn current_quickly(&self, ruby: &Ruby) -> Option<Value> {
-        let value = self.value.load();
-        self.custody.visibility(ruby)(value).then(|| value.get(ruby))
+        self.custody.try_get(ruby, self.load())
     }
 
     #[inline]
     fn commit_quickly(&self, old: Value, new: Value) -> Option<bool> {
-        Held::new(new).is_immediate().then(|| self.value.compare_and_set(old, new))
+        Shareable::immediate(new).map(|new| self.replace(old, new.into()))
     }
 
     #[inline]
     fn commit(ruby: &Ruby, atom: &Obj<Self>, old: Value, new: Value) -> Result<bool> {
-        atom.custody.admit(ruby, new)?;
-        let stored = atom.value.compare_and_set(old, new);
+        let admitted = atom.admit(ruby, new)?;
+        let stored = atom.replace(old, admitted);
         if stored {
-            atom.now_holds(new);
+            atom.now_holds(admitted);
         }
+        keep_alive(new);
         Ok(stored)
     }
 }
@@ -75,8 +101,8 @@ impl Swap for Atom {
 fn initialize(ruby: &Ruby, empty: Value, args: &[Value]) -> Result<()> {
     let value = args::optional(ruby, args)?.unwrap_or(ruby.qnil().as_value());
     let custody = Custody::new(ruby)?;
-    custody.admit(ruby, value)?;
-    Obj::initialize(empty, Atom { value: AtomicValue::new(value), custody }).map(drop)
+    let core = atom::Atom::new(custody.admit(ruby, value)?.word());
+    Obj::initialize(empty, Atom { core, custody }).map(drop)
 }
 
 #[inline]
@@ -85,9 +111,9 @@ fn value(ruby: &Ruby, atom: Obj<Atom>) -> Result<Value> {
 }
 
 fn set_value(ruby: &Ruby, atom: Obj<Atom>, new: Value) -> Result<Value> {
-    atom.custody.admit(ruby, new)?;
-    atom.value.store(new);
-    atom.now_holds(new);
+    let admitted = atom.admit(ruby, new)?;
+    atom.core.store(admitted.word());
+    atom.now_holds(admitted);
     Ok(new)
 }
 
@@ -103,21 +129,20 @@ fn exchange(ruby: &Ruby, atom: Obj<Atom>, new: Value) -> Result<Value> {
 /// The stored value is only compared, never handed out, so it need not be shareable.
 fn compare_and_set(ruby: &Ruby, atom: Obj<Atom>, expected: Value, new: Value) -> Result<bool> {
     loop {
-        let old = atom.value.load().get(ruby);
-        if !matches(old, expected) {
-            return Ok(false);
-        }
+        let current = atom.load();
+        let old = match current.published().map(|old| old.get(ruby)) {
+            _ if current.is(expected) => expected,
+            Some(old) if is_same_number(old, expected) => old,
+            _ => return Ok(false),
+        };
         if Atom::commit(ruby, &atom, old, new)? {
             return Ok(true);
         }
     }
 }
 
-/// Identity, except for numbers that Ruby may keep on the heap. They are always frozen.
-fn matches(a: Value, b: Value) -> bool {
-    if Held::new(a) == Held::new(b) {
-        return true;
-    }
+/// Numbers that Ruby keeps on the heap are frozen, and so always published.
+fn is_same_number(a: Value, b: Value) -> bool {
     if let (Some(a), Some(b)) = (Float::from_value(a), Float::from_value(b)) {
         let (a, b) = (a.to_f64(), b.to_f64());
         return a == b || (a.is_nan() && b.is_nan());
@@ -132,14 +157,13 @@ fn wait_until(ruby: &Ruby, atom: Obj<Atom>, args: &[Value]) -> Result<bool> {
         let verdict: Value = ruby.yield_value(Atom::current(ruby, &atom)?)?;
         Ok(verdict.to_bool().then_some(()))
     };
-    let met = atom.value.core().wait_until(deadline, &mut Caller(ruby), test)?;
+    let met = atom.core.wait_until(deadline, &mut Caller(ruby), test)?;
     Ok(met.is_some())
 }
 
 /// For `inspect`: `[value]`, or nil if only the home may see it.
-fn peek(ruby: &Ruby, atom: Obj<Atom>) -> Result<Option<(Value,)>> {
-    let value = atom.value.load();
-    Ok(atom.custody.is_visible(ruby, value)?.then(|| (value.get(ruby),)))
+fn peek(ruby: &Ruby, atom: Obj<Atom>) -> Option<(Value,)> {
+    atom.current_quickly(ruby).map(|value| (value,))
 }
 
 pub(super) fn define(classes: &Classes) -> Result<()> {

@@ -10,7 +10,8 @@ use crate::park::Caller;
 use crate::sharing::{Action, Task};
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::{Held, keep_alive};
+use crate::vm::trace::Tracer;
+use crate::vm::value::{Shareable, keep_alive};
 use crate::{Result, args};
 
 pub struct Barrier {
@@ -21,8 +22,8 @@ pub struct Barrier {
 data_type!(Barrier, c"SyncPrimitives::CyclicBarrier");
 
 impl Native for Barrier {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        Action::trace(self.action.as_deref(), visit);
+    fn trace(&self, tracer: &Tracer) {
+        Action::trace(self.action.as_deref(), tracer);
     }
 
     fn heap_bytes(&self) -> usize {
@@ -30,14 +31,11 @@ impl Native for Barrier {
     }
 }
 
-const ACT: Task = Task {
-    may_block: true,
-    ..Task::quick(|ruby, barrier, nil| {
-        let barrier = Obj::<Barrier>::try_convert(barrier)?;
-        barrier.action.as_ref().map(|action| action.call(ruby, ())).transpose()?;
-        Ok(nil)
-    })
-};
+const ACT: Task = Task::blocking(|ruby, barrier, _| {
+    let barrier = Obj::<Barrier>::try_convert(barrier)?;
+    barrier.action.as_ref().map(|action| action.call(ruby, ())).transpose()?;
+    Ok(Shareable::NIL)
+});
 
 fn initialize(ruby: &Ruby, empty: Value, parties: Value) -> Result<()> {
     let parties = args::positive(ruby, "parties", parties)?;
@@ -70,7 +68,7 @@ fn wait(ruby: &Ruby, barrier: Obj<Barrier>, args: &[Value]) -> Result<bool> {
 
 fn lead(ruby: &Ruby, barrier: &Obj<Barrier>, round: Round) -> Result<bool> {
     let acted = barrier.action.as_ref().map_or(Ok(()), |action| {
-        action.trigger(ruby, ACT, barrier.as_value(), ruby.qnil().as_value())
+        action.trigger(ruby, ACT, barrier.shareable(), Shareable::NIL).map(drop)
     });
     let fulfilled = barrier.core.finish(round, acted.is_ok());
     acted.map(|()| fulfilled)

@@ -6,26 +6,27 @@ use sync_core::primitives::promise::{Outcome, Phase, Promise};
 
 use super::Classes;
 use crate::park::Caller;
-use crate::sharing::{Custody, Holder, Home, Task, unpack};
-use crate::vm::names::{names, rescue};
+use crate::sharing::{Custody, Holder, Reply, Task, pack, unpack};
+use crate::vm::names::{names, rescue, rescue_detached};
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::Held;
+use crate::vm::trace::Tracer;
+use crate::vm::value::{Shareable, Stored, keep_alive};
 use crate::{Result, args, vm};
 
 type This = Obj<Future>;
 
 pub struct Future {
     /// Rejected with the exception itself if the home rejected it, and otherwise with a packed one.
-    promise: Promise<Held>,
+    promise: Promise<Stored>,
     custody: Custody,
 }
 
 data_type!(Future, c"SyncPrimitives::Future");
 
 impl Native for Future {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.custody.home());
-        self.promise.content().map(visit);
+    fn trace(&self, tracer: &Tracer) {
+        self.custody.trace(tracer);
+        tracer.visit_all(self.promise.content());
     }
 
     fn heap_bytes(&self) -> usize {
@@ -38,26 +39,29 @@ impl Holder for Future {
         &self.custody
     }
 
-    fn next_value(&self) -> Option<Held> {
-        self.promise.content()
+    fn values(&self) -> Vec<Stored> {
+        Vec::from_iter(self.promise.content())
+    }
+
+    fn refresh(&self, refresh: &dyn Fn(Stored) -> Stored) {
+        self.promise.update_result(refresh);
     }
 }
 
-/// An exception cannot be made shareable and still be raised, so other Ractors get a copy.
-const PACK_ERROR: Task =
-    Task::quick(|ruby, _, error| names().packed_error.call(ruby, "new", (error,)));
+const PACK_ERROR: Task = Task::quick(|ruby, future, _| {
+    let error = error(ruby, This::try_convert(future)?)?;
+    error.map_or(Ok(Shareable::NIL), |error| pack(ruby, error.as_value()))
+});
 
 impl Future {
     /// A future that a job is to settle. `call` holds the job and then its arguments.
     pub fn of_job(ruby: &Ruby, call: RArray) -> Result<This> {
-        Obj::new(
-            RClass::try_convert(names().future.get(ruby))?,
-            Self::new(ruby, Some(call.as_value()))?,
-        )
-    }
-
-    fn new(ruby: &Ruby, job: Option<Value>) -> Result<Self> {
-        Ok(Self { promise: Promise::new(job.map(Held::new)), custody: Custody::new(ruby)? })
+        let custody = Custody::new(ruby)?;
+        let promise = Promise::new(Some(custody.admit(ruby, call.as_value())?));
+        let future =
+            Obj::new(RClass::try_convert(names().future.get(ruby))?, Self { promise, custody });
+        keep_alive(call);
+        future
     }
 
     /// Cancels it even if its job is running. False if it was settled already.
@@ -65,7 +69,7 @@ impl Future {
         self.promise.settle(Outcome::Cancelled)
     }
 
-    fn outcome(&self) -> Option<Outcome<Held>> {
+    fn outcome(&self) -> Option<Outcome<Stored>> {
         match self.promise.phase() {
             Phase::Settled(outcome) => Some(outcome),
             Phase::Pending(_) | Phase::Running => None,
@@ -76,12 +80,12 @@ impl Future {
 impl This {
     /// Runs the job, unless it was cancelled, and always settles the future.
     pub fn run(&self, ruby: &Ruby) -> Result<()> {
-        let Some(job) = self.promise.start() else {
+        let Some(job) = self.promise.start().and_then(|job| self.custody.try_get(ruby, job)) else {
             return Ok(());
         };
-        vm::call::apply(ruby, job.get(ruby))
+        vm::call::apply(ruby, job)
             .and_then(|result| self.fulfill(ruby, result))
-            .or_else(|error| self.reject(ruby, rescue(error)?))
+            .or_else(|error| self.reject(ruby, rescue_detached(ruby, error)?))
             .map(drop)
             .inspect_err(|_| {
                 self.abandon();
@@ -89,32 +93,31 @@ impl This {
     }
 
     fn fulfill(&self, ruby: &Ruby, value: Value) -> Result<bool> {
-        self.settle(ruby, Outcome::Fulfilled, || Ok(value))
+        let settled = self.settle(Outcome::Fulfilled, || self.custody.admit(ruby, value));
+        keep_alive(value);
+        settled
     }
 
     fn reject(&self, ruby: &Ruby, error: Value) -> Result<bool> {
-        self.settle(ruby, Outcome::Rejected, || {
-            if self.custody.is_at_home(ruby) {
-                Home::current(ruby)?.expect_requests(ruby)?;
-                return Ok(error);
-            }
-            (PACK_ERROR.run)(ruby, error, error)
-        })
+        let settled = self.settle(Outcome::Rejected, || match self.custody.owner(ruby) {
+            Some(owner) => self.custody.keep(owner, error),
+            None => pack(ruby, error).map(Stored::from),
+        });
+        keep_alive(error);
+        settled
     }
 
     /// A call that comes too late freezes nothing.
     fn settle(
         &self,
-        ruby: &Ruby,
-        outcome: fn(Held) -> Outcome<Held>,
-        content: impl FnOnce() -> Result<Value>,
+        outcome: fn(Stored) -> Outcome<Stored>,
+        content: impl FnOnce() -> Result<Stored>,
     ) -> Result<bool> {
         if self.outcome().is_some() {
             return Ok(false);
         }
         let content = content()?;
-        self.custody.admit(ruby, content)?;
-        let settled = self.promise.settle(outcome(Held::new(content)));
+        let settled = self.promise.settle(outcome(content));
         self.now_holds(content);
         Ok(settled)
     }
@@ -123,38 +126,50 @@ impl This {
     fn deliver(
         &self,
         ruby: &Ruby,
-        outcome: Outcome<Held>,
+        mut outcome: Outcome<Stored>,
     ) -> Result<std::result::Result<Value, Exception>> {
         let cancelled =
             |message| Exception::try_convert(rescue(names().cancelled.error(ruby, message))?);
-        Ok(match outcome {
-            Outcome::Fulfilled(value) => {
-                while !self.claim(ruby, value)? {}
-                Ok(value.get(ruby))
-            }
-            Outcome::Rejected(error) => Err(self.deliver_error(ruby, error.get(ruby))?),
-            Outcome::Cancelled => Err(cancelled("the job was cancelled")?),
-            Outcome::Orphaned => {
-                Err(cancelled("the job stayed in the parent process at the fork")?)
-            }
-        })
+        loop {
+            return Ok(match outcome {
+                Outcome::Fulfilled(value) => match self.get_or_request(ruby, value)? {
+                    Some(value) => Ok(value),
+                    None => {
+                        outcome = self.outcome().unwrap_or(outcome);
+                        continue;
+                    }
+                },
+                Outcome::Rejected(error) => Err(self.deliver_error(ruby, error)?),
+                Outcome::Cancelled => Err(cancelled("the job was cancelled")?),
+                Outcome::Orphaned => {
+                    Err(cancelled("the job stayed in the parent process at the fork")?)
+                }
+            });
+        }
     }
 
-    fn deliver_error(&self, ruby: &Ruby, stored: Value) -> Result<Exception> {
-        match Exception::from_value(stored) {
-            None => unpack(stored),
-            Some(error) if self.custody.is_visible(ruby, Held::new(stored))? => Ok(error),
-            Some(_) => {
-                let home = Home::at(ruby, self.custody.home())?;
-                let packed = home.ask(ruby, PACK_ERROR, self.as_value(), stored)?;
-                unpack(packed.ok_or_else(|| Custody::home_ended(ruby, stored))?)
+    fn deliver_error(&self, ruby: &Ruby, stored: Stored) -> Result<Exception> {
+        if let Some(error) = self.custody.try_get(ruby, stored) {
+            return Exception::from_value(error).map_or_else(|| unpack(error), Ok);
+        }
+        loop {
+            match self.custody.home(ruby)?.ask(
+                ruby,
+                PACK_ERROR,
+                self.shareable(),
+                Shareable::NIL,
+            )? {
+                Reply::Done(packed) => return unpack(packed),
+                Reply::Ended => self.refuse_if_held(ruby, stored)?,
+                Reply::Killed => {}
             }
         }
     }
 }
 
 fn initialize(ruby: &Ruby, empty: Value) -> Result<()> {
-    Obj::initialize(empty, Future::new(ruby, None)?).map(drop)
+    Obj::initialize(empty, Future { promise: Promise::new(None), custody: Custody::new(ruby)? })
+        .map(drop)
 }
 
 fn fulfill(ruby: &Ruby, this: This, value: Value) -> Result<bool> {

@@ -9,7 +9,8 @@ use crate::park::Caller;
 use crate::sharing::{Action, Task};
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::{Held, keep_alive};
+use crate::vm::trace::Tracer;
+use crate::vm::value::{Shareable, keep_alive};
 use crate::{Result, args};
 
 pub struct Latch {
@@ -20,8 +21,8 @@ pub struct Latch {
 data_type!(Latch, c"SyncPrimitives::AtomicCountDownLatch");
 
 impl Native for Latch {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        Action::trace(self.action.as_deref(), visit);
+    fn trace(&self, tracer: &Tracer) {
+        Action::trace(self.action.as_deref(), tracer);
     }
 
     fn heap_bytes(&self) -> usize {
@@ -32,18 +33,13 @@ impl Native for Latch {
 /// Whoever runs the action opens the latch, so it opens even if the last counter is killed while
 /// the action runs at home.
 const ACT_AND_OPEN: Task = Task {
-    run: |ruby, latch, nil| {
+    abandon: |_, latch, _| Obj::<Latch>::try_convert(latch).map(|latch| latch.core.open()),
+    ..Task::blocking(|ruby, latch, _| {
         let latch = Obj::<Latch>::try_convert(latch)?;
-        let result = latch.action.as_ref().map_or(Ok(()), |action| action.call(ruby, ()));
+        let result = latch.action.as_ref().map(|action| action.call(ruby, ())).transpose();
         latch.core.open();
-        result.map(|()| nil)
-    },
-    abandon: |latch| {
-        if let Some(latch) = Obj::<Latch>::from_value(latch) {
-            latch.core.open();
-        }
-    },
-    may_block: true,
+        result.map(|_| Shareable::NIL)
+    })
 };
 
 fn initialize(ruby: &Ruby, empty: Value, count: Value) -> Result<()> {
@@ -77,7 +73,7 @@ fn release(ruby: &Ruby, latch: &Obj<Latch>) -> Result<()> {
         latch.core.open();
         return Ok(());
     };
-    action.trigger(ruby, ACT_AND_OPEN, latch.as_value(), ruby.qnil().as_value())
+    action.trigger(ruby, ACT_AND_OPEN, latch.shareable(), Shareable::NIL).map(drop)
 }
 
 fn wait(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<bool> {

@@ -10,22 +10,27 @@ use crate::park::Caller;
 use crate::sharing::{Custody, Holder};
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::Held;
+use crate::vm::trace::{Tracer, VaultCell};
+use crate::vm::value::{Shareable, Stored};
 use crate::{Result, args};
 
 type This = Obj<Queue>;
 
 pub struct Queue {
-    core: queue::Queue<Held>,
+    core: queue::Queue<Stored>,
     custody: Custody,
 }
 
 data_type!(Queue, c"SyncPrimitives::BlockingQueue");
 
 impl Native for Queue {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.custody.home());
-        self.core.each(visit);
+    fn trace(&self, tracer: &Tracer) {
+        self.custody.trace(tracer);
+        tracer.visit_all(self.core.items());
+    }
+
+    fn vault(&self) -> Option<&VaultCell> {
+        Some(self.custody.vault())
     }
 
     fn heap_bytes(&self) -> usize {
@@ -38,23 +43,19 @@ impl Holder for Queue {
         &self.custody
     }
 
-    fn next_value(&self) -> Option<Held> {
-        self.core.first()
+    fn values(&self) -> Vec<Stored> {
+        self.core.items()
     }
 
-    /// Saves the reader a request for each item.
-    fn share_the_rest(&self, ruby: &Ruby) -> Result<()> {
-        // The items in hand are not marked, so the Array must not grow, which could collect them.
-        let room = self.core.size();
-        let items = ruby.ary_new_capa(room);
-        let mut result = Ok(());
-        self.core.each(|item| {
-            if result.is_ok() && items.len() < room && !item.is_known_shareable(ruby) {
-                result = items.push(item.get(ruby));
-            }
-        });
-        result?;
-        names().sharing.call::<Value>(ruby, "share_what_can_be", (items,)).map(drop)
+    fn refresh(&self, refresh: &dyn Fn(Stored) -> Stored) {
+        self.core.update_each(refresh);
+    }
+}
+
+impl Queue {
+    #[inline(always)]
+    fn may_take(&self, ruby: &Ruby) -> impl Fn(Stored) -> bool {
+        |item| self.custody.try_get(ruby, item).is_some()
     }
 }
 
@@ -84,8 +85,7 @@ fn patience(
 #[inline(always)]
 fn push(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     if let [item] = *args {
-        let held = Held::new(item);
-        if held.is_known_shareable(ruby) && this.core.try_push(held) {
+        if let Some(item) = Shareable::known(item).filter(|&item| this.core.try_push(item.into())) {
             this.now_holds(item);
             return Ok(Some(this.as_value()));
         }
@@ -100,9 +100,8 @@ fn push_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>
         if args.len() == 1 { (args, None) } else { args::split_timeout(ruby, args)? };
     args::arity(ruby, args, 1, 2)?;
     let (deadline, non_block) = patience(ruby, args.get(1), timeout)?;
-    let item = args[0];
-    this.custody.admit(ruby, item)?;
-    match this.core.push(Held::new(item), deadline, &mut Caller(ruby))? {
+    let item = this.admit(ruby, args[0])?;
+    match this.core.push(item, deadline, &mut Caller(ruby))? {
         Some(Pushed::Done) => {
             this.now_holds(item);
             Ok(Some(this.as_value()))
@@ -123,8 +122,8 @@ fn push_item(ruby: &Ruby, this: This, item: Value) -> Result<Option<Value>> {
 #[inline(always)]
 fn pop(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     if args.is_empty() {
-        if let Some(item) = this.core.try_pop(this.custody.visibility(ruby)) {
-            return Ok(Some(item.get(ruby)));
+        if let Some(item) = this.core.try_pop(this.may_take(ruby)) {
+            return Ok(this.custody.try_get(ruby, item));
         }
     }
     pop_in_full(ruby, this, args)
@@ -136,10 +135,9 @@ fn pop_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>>
     args::arity(ruby, args, 0, 1)?;
     let (deadline, non_block) = patience(ruby, args.first(), timeout)?;
     loop {
-        match this.core.pop(this.custody.visibility(ruby), deadline, &mut Caller(ruby))? {
-            Some(Popped::Item(item)) => return Ok(Some(item.get(ruby))),
-            // Either way the item is now flagged as shareable, or is no longer first.
-            Some(Popped::Declined(item)) => drop(this.claim(ruby, item)?),
+        match this.core.pop(this.may_take(ruby), deadline, &mut Caller(ruby))? {
+            Some(Popped::Item(item)) => return Ok(this.custody.try_get(ruby, item)),
+            Some(Popped::Declined(item)) => drop(this.get_or_request(ruby, item)?),
             _ if non_block => return Err(args::thread_error(ruby, "queue empty")),
             _ => return Ok(None),
         }

@@ -20,9 +20,11 @@ use sync_core::wait::{Deadline, Sleep};
 
 use super::wake_queue::{MemberWaker, WakeQueue};
 use crate::Result;
-use crate::ractor::Part;
+use crate::ractor;
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::ractor::Local;
+use crate::vm::trace::Tracer;
 use crate::vm::value::Held;
 use crate::vm::{call, thread};
 
@@ -63,12 +65,12 @@ enum Role {
 data_type!(Poller, c"SyncPrimitives poller");
 
 impl Native for Poller {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
+    fn trace(&self, tracer: &Tracer) {
         let held: Vec<Held> = self.group.with(|group| {
             let sleepers = group.members.values().map(|member| member.sleeper);
             sleepers.chain(group.io).collect()
         });
-        held.into_iter().chain(self.scheduler).for_each(visit);
+        tracer.visit_all(held.into_iter().chain(self.scheduler));
     }
 }
 
@@ -120,12 +122,12 @@ impl Poller {
     fn new(ruby: &Ruby, scheduler: Option<Value>) -> Result<Obj<Self>> {
         let poller =
             Self { scheduler: scheduler.map(Held::new), group: Lock::new(Group::default()) };
-        Obj::hidden(ruby, poller)
+        Obj::private(ruby, poller)
     }
 
     /// The poller of the current Ractor's M:N threads.
     pub fn of_ractor(ruby: &Ruby) -> Result<Obj<Self>> {
-        Part::Poller.get_or_create(ruby, || Self::new(ruby, None))
+        ractor::local(ruby, Local::Poller, || Self::new(ruby, None))
     }
 
     /// The poller of the current thread's fibers.
@@ -210,7 +212,7 @@ impl Obj<Poller> {
             group.members.insert(group.serial, member);
             (group.serial, waker)
         });
-        self.now_holds(sleeper);
+        self.now_holds(Held::new(sleeper));
         Some(joined)
     }
 
@@ -252,7 +254,7 @@ impl Obj<Poller> {
         }
         let io: Value = names().parking.call(ruby, "io_for", (descriptor,))?;
         self.group.with(|group| group.io = group.queue.as_ref().map(|_| Held::new(io)));
-        self.now_holds(io);
+        self.now_holds(Held::new(io));
         Ok(io)
     }
 }

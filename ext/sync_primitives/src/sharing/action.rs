@@ -1,88 +1,126 @@
 //! User code that any Ractor can trigger, and that runs at home unless it is shareable.
 
 use magnus::prelude::*;
-use magnus::{ArgList, Ruby, Value};
+use magnus::{ArgList, Error, Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
 
-use super::{Home, Task};
+use super::{Custody, Reply, Task};
+use crate::Result;
 use crate::vm::names::names;
-use crate::vm::value::{Held, keep_alive};
-use crate::{Result, vm};
+use crate::vm::trace::Tracer;
+use crate::vm::value::{Held, Shareable, Stored, keep_alive};
 
 pub struct Action {
-    callable: Held,
-    home: Held,
-    callers: Lock<Callers>,
+    custody: Custody,
+    state: Lock<State>,
 }
 
-/// The fibers that are inside the action. They are only compared, and their own stacks pin them.
-struct Callers(Vec<Held>);
+struct State {
+    /// `None` once it can never run again.
+    callable: Option<Stored>,
+    /// The fibers that are inside the action. They are only compared, and their own stacks pin them.
+    callers: Vec<Held>,
+}
 
-impl AfterFork for Callers {
+impl AfterFork for State {
     fn after_fork(&mut self) {
-        self.0.clear();
+        self.callers.clear();
     }
 }
 
 impl Action {
-    /// Boxed, since most objects have none.
+    /// Boxed, since most objects have none. The caller keeps `callable` alive until it is traced.
     pub fn new(ruby: &Ruby, callable: Option<Value>) -> Result<Option<Box<Self>>> {
         let Some(callable) = callable else {
             return Ok(None);
         };
-        let home = Home::current(ruby)?;
-        if !vm::ractor::is_shareable(ruby, callable)? {
-            home.expect_requests(ruby)?;
-        }
-        Ok(Some(Box::new(Self {
-            callable: Held::new(callable),
-            home: home.held(),
-            callers: Lock::new(Callers(Vec::new())),
-        })))
+        let custody = Custody::new(ruby)?;
+        let state = State { callable: Some(custody.admit(ruby, callable)?), callers: Vec::new() };
+        Ok(Some(Box::new(Self { custody, state: Lock::new(state) })))
     }
 
-    pub fn trace(action: Option<&Self>, visit: &mut dyn FnMut(Held)) {
-        action.iter().flat_map(|action| [action.callable, action.home]).for_each(visit);
+    pub fn trace(action: Option<&Self>, tracer: &Tracer) {
+        if let Some(action) = action {
+            action.custody.trace(tracer);
+            tracer.visit_all(action.stored());
+        }
     }
 
     pub fn heap_bytes(action: Option<&Self>) -> usize {
         action.map_or(0, size_of_val)
     }
 
-    /// Runs `task`, which is to `call` this action, here if that is allowed and otherwise at home.
-    pub fn trigger(&self, ruby: &Ruby, task: Task, subject: Value, argument: Value) -> Result<()> {
-        let here = self.runs_here(ruby).inspect_err(|_| (task.abandon)(subject))?;
-        if here {
-            return (task.run)(ruby, subject, argument).map(drop);
-        }
-        let reply = Home::at(ruby, self.home)?.ask(ruby, task, subject, argument)?;
-        reply.map(drop).ok_or_else(|| {
-            let message = "an unshareable action can run only in the Ractor that gave it, which \
-                           has ended; give a shareable one instead";
-            names().isolation.error(ruby, message)
-        })
+    /// Lets go of the callable, and so of all that it captured. Later calls do nothing.
+    pub fn release(&self) {
+        self.state.with(|state| state.callable = None);
     }
 
-    pub fn runs_here(&self, ruby: &Ruby) -> Result<bool> {
-        Ok(Home::is_current(ruby, self.home)
-            || vm::ractor::is_shareable(ruby, self.callable.get(ruby))?)
+    /// Runs `task`, which is to `call` this action, here if that is allowed and otherwise at home.
+    pub fn trigger(
+        &self,
+        ruby: &Ruby,
+        task: Task,
+        subject: Shareable,
+        argument: Shareable,
+    ) -> Result<Value> {
+        if self.runs_here(ruby) {
+            return Ok((task.run)(ruby, subject.get(ruby), argument.get(ruby))?.get(ruby));
+        }
+        Self::result(ruby, self.custody.home(ruby)?.ask(ruby, task, subject, argument)?)
+    }
+
+    pub fn result(ruby: &Ruby, reply: Reply) -> Result<Value> {
+        match reply {
+            Reply::Done(result) => Ok(result),
+            Reply::Killed => {
+                let message =
+                    "the thread that ran the action, in the Ractor that gave it, was killed";
+                Err(names().isolation.error(ruby, message))
+            }
+            Reply::Ended => Err(Self::home_ended(ruby)),
+        }
+    }
+
+    pub fn home_ended(ruby: &Ruby) -> Error {
+        let message = "an unshareable action can run only in the Ractor that gave it, which has \
+                       ended; give a shareable one instead";
+        names().isolation.error(ruby, message)
+    }
+
+    pub fn runs_here(&self, ruby: &Ruby) -> bool {
+        self.stored().is_none_or(|callable| self.custody.try_get(ruby, callable).is_some())
+    }
+
+    /// `None` if it is released, or does not run here.
+    pub fn callable(&self, ruby: &Ruby) -> Option<Value> {
+        self.custody.try_get(ruby, self.stored()?)
     }
 
     /// Only for a task given to `trigger`, or where `runs_here`.
-    pub fn call(&self, ruby: &Ruby, args: impl ArgList) -> Result<()> {
+    pub fn call(&self, ruby: &Ruby, args: impl ArgList) -> Result<Value> {
+        let Some(callable) = self.callable(ruby) else {
+            return Ok(ruby.qnil().as_value());
+        };
         let fiber = ruby.fiber_current();
-        self.callers.with(|callers| callers.0.push(Held::new(fiber)));
-        let result: Result<Value> = self.callable.get(ruby).funcall(names().call(ruby), args);
-        self.callers.with(|callers| callers.0.retain(|&caller| caller != Held::new(fiber)));
+        self.state.with(|state| state.callers.push(Held::new(fiber)));
+        let result = callable.funcall(names().call(ruby), args);
+        self.state.with(|state| {
+            let innermost = state.callers.iter().rposition(|&caller| caller == Held::new(fiber));
+            innermost.map(|index| state.callers.remove(index))
+        });
         keep_alive(fiber);
-        result.map(drop)
+        result
     }
 
     /// Whether the caller is inside the action, and so must not wait for it to end.
     pub fn encloses_caller(action: Option<&Self>, ruby: &Ruby) -> bool {
         action.is_some_and(|action| {
             let fiber = Held::new(ruby.fiber_current());
-            action.callers.with(|callers| callers.0.contains(&fiber))
+            action.state.with(|state| state.callers.contains(&fiber))
         })
+    }
+
+    fn stored(&self) -> Option<Stored> {
+        self.state.with(|state| state.callable)
     }
 }

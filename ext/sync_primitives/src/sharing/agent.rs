@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use magnus::prelude::*;
 use magnus::{Ruby, Value};
+use sync_core::primitives::promise::Outcome;
 use sync_core::primitives::queue::Popped;
 use sync_core::wait::Deadline;
 
@@ -31,12 +32,12 @@ impl Obj<Home> {
         Ok(())
     }
 
-    /// Fails the waiting requests if no agent is left. Both a sender and a leaving agent call this
+    /// Fails the waiting requests if the home has ended. Both a sender and a leaving agent call this
     /// after their own change, so one of them sees the other's.
-    pub(super) fn fail_requests_if_ended(&self, ruby: &Ruby) -> Result<()> {
+    pub(super) fn ensure_served(&self, ruby: &Ruby) -> Result<()> {
         while self.agents.with(|agents| agents.count == 0) {
             match self.next_request(ruby, Deadline::Now)? {
-                Some(request) => request.abandon(ruby),
+                Some(request) => request.abandon(ruby, Outcome::Cancelled)?,
                 None => break,
             }
         }
@@ -44,10 +45,10 @@ impl Obj<Home> {
     }
 
     fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
-        Ok(match self.inbox.pop(|_| true, deadline, &mut Caller(ruby))? {
-            Some(Popped::Item(request)) => Obj::from_value(request.get(ruby)),
-            _ => None,
-        })
+        match self.inbox.pop(|_| true, deadline, &mut Caller(ruby))? {
+            Some(Popped::Item(request)) => Obj::at(ruby, request).map(Some),
+            _ => Ok(None),
+        }
     }
 }
 
@@ -94,5 +95,5 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
     });
     set_idle(false);
     count(|agents| agents.count -= 1);
-    home.fail_requests_if_ended(ruby).and(result)
+    home.ensure_served(ruby).and(result)
 }

@@ -1,136 +1,80 @@
 //! The sharing rule: a value is made shareable when it crosses a Ractor boundary, and not before.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use magnus::{Ruby, Value};
 
-use magnus::prelude::*;
-use magnus::{Error, Ruby, Value};
-
-use super::{Home, Task};
-use crate::vm::names::{names, rescue};
-use crate::vm::object::{Native, Obj};
-use crate::vm::value::Held;
+use super::{Home, pacing, share};
+use crate::vm::object::Obj;
+use crate::vm::ractor::Owner;
+use crate::vm::trace::{Tracer, VaultCell};
+use crate::vm::value::{Shareable, Stored};
 use crate::{Result, vm};
 
-/// An object that stores users' values. Every unshareable one in it belongs to its home.
-pub trait Holder: Native {
-    fn custody(&self) -> &Custody;
-
-    /// The value that a reader would get next.
-    fn next_value(&self) -> Option<Held>;
-
-    /// Runs in the home once `next_value` is shareable, for a holder that has more values.
-    fn share_the_rest(&self, _: &Ruby) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// It calls no method of `value`, which may be a BasicObject or another Ractor's.
-pub fn class_name(value: Value) -> String {
-    value.class().inspect()
-}
-
+/// Who owns the unpublished values of one object.
 pub struct Custody {
-    home: Held,
-    /// Set once another Ractor has needed a value of the home's. Only the home uses it.
-    shared: AtomicBool,
+    home: Shareable,
+    /// Its flag is set once another Ractor has needed a value that had to be frozen for it.
+    vault: VaultCell,
 }
 
 impl Custody {
     /// Custody by the current Ractor.
+    #[inline]
     pub fn new(ruby: &Ruby) -> Result<Self> {
-        Ok(Self { home: Home::current(ruby)?.held(), shared: AtomicBool::new(false) })
+        Ok(Self { home: Home::current(ruby)?.shareable(), vault: VaultCell::default() })
     }
 
-    pub fn home(&self) -> Held {
-        self.home
+    pub fn trace(&self, tracer: &Tracer) {
+        tracer.visit(self.home);
+        tracer.visit_all(self.vault.get());
+    }
+
+    pub fn vault(&self) -> &VaultCell {
+        &self.vault
+    }
+
+    pub fn home(&self, ruby: &Ruby) -> Result<Obj<Home>> {
+        Obj::at(ruby, self.home)
     }
 
     #[inline]
-    pub fn is_at_home(&self, ruby: &Ruby) -> bool {
-        Home::is_current(ruby, self.home)
+    pub fn owner<'a>(&self, ruby: &'a Ruby) -> Option<Owner<'a>> {
+        Owner::of(ruby, self.home)
     }
 
-    /// Readies a value of the current Ractor for storing.
-    #[inline]
-    pub fn admit(&self, ruby: &Ruby, value: Value) -> Result<()> {
-        if Held::new(value).is_known_shareable(ruby) {
-            return Ok(());
-        }
-        self.admit_unshareable(ruby, value)
-    }
-
-    fn admit_unshareable(&self, ruby: &Ruby, value: Value) -> Result<()> {
-        if self.is_at_home(ruby) && !self.shared.load(Relaxed) {
-            // Elsewhere an agent starts at once, which a frozen value is not worth.
-            if crate::ractor::is_main(ruby) || !vm::ractor::is_shareable(ruby, value)? {
-                Home::at(ruby, self.home)?.expect_requests(ruby)?;
-            }
-            return Ok(());
-        }
-        vm::ractor::make_shareable(value).or_else(|error| {
-            let _: Value = names().sharing.call(ruby, "refuse", (value, rescue(error)?))?;
-            Ok(())
-        })
-    }
-
-    /// A test for the values that the current Ractor may surely be given. It neither allocates nor
-    /// reaches a safe point, so it may run under a lock.
+    /// The value, if the current Ractor may have it as it is. It may run under a lock.
     #[inline(always)]
-    pub fn visibility(&self, ruby: &Ruby) -> impl Fn(Held) -> bool {
-        |value| value.is_known_shareable(ruby) || self.is_at_home(ruby)
+    pub fn try_get(&self, ruby: &Ruby, value: Stored) -> Option<Value> {
+        match value.published() {
+            Some(value) => Some(value.get(ruby)),
+            None => self.owner(ruby).map(|owner| value.get(owner)),
+        }
     }
 
-    /// Whether the current Ractor may be given a stored value as it is.
+    /// Readies a value of the current Ractor for storing, once or in a new object.
     #[inline]
-    pub fn is_visible(&self, ruby: &Ruby, value: Held) -> Result<bool> {
-        if self.visibility(ruby)(value) {
-            return Ok(true);
+    pub fn admit(&self, ruby: &Ruby, value: Value) -> Result<Stored> {
+        if let Some(shareable) = Shareable::known(value) {
+            return Ok(shareable.into());
         }
-        vm::ractor::is_shareable(ruby, value.get(ruby))
-    }
-
-    #[cold]
-    pub fn home_ended(ruby: &Ruby, value: Value) -> Error {
-        let message = format!(
-            "an unshareable {} cannot leave the Ractor that stored it, which has ended; \
-             store Ractor.make_shareable(value) instead",
-            class_name(value)
-        );
-        names().isolation.error(ruby, message)
-    }
-}
-
-impl<T: Holder> Obj<T> {
-    /// True if the current Ractor may have `value`. Otherwise it has the home share the holder's
-    /// next value, which may be another by then, and the caller must look again.
-    #[inline]
-    pub fn claim(&self, ruby: &Ruby, value: Held) -> Result<bool> {
-        let visible = self.custody().is_visible(ruby, value)?;
-        if !visible {
-            self.ask_home_to_share(ruby, value.get(ruby))?;
-        }
-        Ok(visible)
-    }
-
-    #[cold]
-    fn ask_home_to_share(&self, ruby: &Ruby, value: Value) -> Result<()> {
-        let home = Home::at(ruby, self.custody().home)?;
-        match home.ask(ruby, Task::quick(Self::share), self.as_value(), ruby.qnil().as_value())? {
-            None if self.next_value() == Some(Held::new(value))
-                && !vm::ractor::is_shareable(ruby, value)? =>
-            {
-                Err(Custody::home_ended(ruby, value))
-            }
-            _ => Ok(()),
+        match self.owner(ruby).filter(|_| !self.vault.flag()) {
+            Some(owner) => self.keep(owner, value),
+            None => share(ruby, value).map(Stored::from),
         }
     }
 
-    fn share(ruby: &Ruby, holder: Value, nil: Value) -> Result<Value> {
-        let holder = Self::try_convert(holder)?;
-        if let Some(value) = holder.next_value() {
-            let _: Value = names().sharing.call(ruby, "share", (value.get(ruby),))?;
+    /// Readies a value for storing as it is. One that is deeply frozen is published.
+    pub fn keep(&self, owner: Owner, value: Value) -> Result<Stored> {
+        let ruby = owner.ruby();
+        pacing::collect_if_due(ruby)?;
+        if let Some(shareable) = vm::share::examine(value)? {
+            return Ok(shareable.into());
         }
-        holder.custody().shared.store(true, Relaxed);
-        holder.share_the_rest(ruby).map(|()| nil)
+        self.home(ruby)?.expect_requests(ruby)?;
+        Ok(Stored::unpublished(owner, value))
+    }
+
+    /// From now on, the home shares what it stores.
+    pub(super) fn start_sharing(&self, _: Owner) {
+        self.vault.set_flag();
     }
 }

@@ -4,25 +4,26 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use magnus::{Ruby, TryConvert};
+use magnus::Ruby;
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::queue::Queue;
 
-use crate::ractor::{self, Part};
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::Held;
-use crate::{Result, threads};
+use crate::vm::ractor::Local;
+use crate::vm::trace::Tracer;
+use crate::vm::value::Shareable;
+use crate::{Result, ractor, threads};
 
 pub struct Home {
-    pub(super) inbox: Queue<Held>,
+    pub(super) inbox: Queue<Shareable>,
     /// Whether it has ever held something that another Ractor could ask for.
     expects_requests: AtomicBool,
     pub(super) agents: Lock<Agents>,
+    pub(super) is_main: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Agents {
-    /// With none, requests fail. That is how a home ends.
     pub count: usize,
     /// Those of them that are not performing a request.
     pub idle: usize,
@@ -37,13 +38,16 @@ impl AfterFork for Agents {
 data_type!(Home, c"SyncPrimitives home");
 
 impl Native for Home {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        self.inbox.each(visit);
+    fn trace(&self, tracer: &Tracer) {
+        tracer.visit_all(self.inbox.items());
     }
 }
 
-/// Called before each `Ractor.new` of the main Ractor.
-pub(super) fn ractor_starting(ruby: &Ruby) -> Result<()> {
+/// Call it before starting a Ractor. Only the main Ractor has anything to do.
+pub fn ractor_starting(ruby: &Ruby) -> Result<()> {
+    if !ractor::is_main(ruby) {
+        return Ok(());
+    }
     ractor::note_other_ractors(ruby)?;
     let home = Home::current(ruby)?;
     if home.expects_requests.load(Relaxed) {
@@ -55,20 +59,15 @@ pub(super) fn ractor_starting(ruby: &Ruby) -> Result<()> {
 impl Home {
     #[inline]
     pub fn current(ruby: &Ruby) -> Result<Obj<Self>> {
-        Part::Home.get_or_create(ruby, || {
-            let (inbox, agents) = (Queue::new(None), Lock::new(Agents::default()));
-            Obj::hidden(ruby, Self { inbox, expects_requests: AtomicBool::new(false), agents })
+        ractor::local(ruby, Local::Home, || {
+            let home = Self {
+                inbox: Queue::new(None),
+                expects_requests: AtomicBool::new(false),
+                agents: Lock::new(Agents::default()),
+                is_main: ractor::is_main(ruby),
+            };
+            Obj::internal(ruby, home)
         })
-    }
-
-    #[inline]
-    pub fn is_current(ruby: &Ruby, home: Held) -> bool {
-        Part::Home.peek(ruby) == Some(home)
-    }
-
-    #[inline]
-    pub fn at(ruby: &Ruby, home: Held) -> Result<Obj<Self>> {
-        Obj::try_convert(home.get(ruby))
     }
 }
 
@@ -77,10 +76,10 @@ impl Obj<Home> {
     #[inline]
     pub fn expect_requests(&self, ruby: &Ruby) -> Result<()> {
         if !self.expects_requests.load(Relaxed) {
-            if !ractor::is_main(ruby) {
+            if !self.is_main {
                 threads::stop_threads_at_end(ruby)?;
-                self.ensure_agent(ruby)?;
-            } else if ractor::knows_of_other_ractors() {
+            }
+            if ractor::is_one_of_several(ruby) {
                 self.ensure_agent(ruby)?;
             }
             self.expects_requests.store(true, Relaxed);

@@ -1,25 +1,66 @@
 //! How values and actions pass between Ractors.
 //!
-//! Only its own threads may touch a Ractor's unshareable objects. When another Ractor needs one
-//! shared or called, it sends a request to the [`Home`], where an agent thread performs it.
+//! Only its owner touches an unshared value. A holder records which of its values are published,
+//! and that record is all that another Ractor reads. For the rest it sends a request to the
+//! holder's [`Home`], where an agent thread performs it.
 
 mod action;
 mod agent;
 mod custody;
+mod holder;
 mod home;
+mod pacing;
 mod request;
 
 use magnus::prelude::*;
-use magnus::{RModule, function};
+use magnus::{RModule, Ruby, Value, function};
 
-use crate::{Result, vm};
+use crate::Result;
+use crate::vm::graph::{self, Kind};
+use crate::vm::names::{names, rescue};
+use crate::vm::share;
+use crate::vm::value::Shareable;
 pub use action::Action;
-pub use custody::{Custody, Holder};
-pub use home::Home;
-pub use request::{Task, unpack};
+pub use custody::Custody;
+pub use holder::Holder;
+pub use home::{Home, ractor_starting};
+pub use request::{Reply, Task, pack, unpack};
 
 pub fn init(native: RModule) -> Result<()> {
-    native.define_singleton_method("ractor_starting", function!(home::ractor_starting, 0))?;
-    native.define_singleton_method("class_name", function!(custody::class_name, 1))?;
-    native.define_singleton_method("opaque?", function!(vm::value::is_opaque, 1))
+    native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
+    native.define_singleton_method("class_name", function!(class_name, 1))?;
+    native.define_singleton_method(
+        "share",
+        function!(|ruby: &Ruby, value| share(ruby, value).map(|_| value), 1),
+    )?;
+    native.define_singleton_method(
+        "opaque?",
+        function!(|value| graph::kind(value) == Kind::Opaque, 1),
+    )?;
+    native.define_singleton_method("parts", function!(graph::parts, 1))?;
+    native.define_singleton_method("variables", function!(graph::variables, 1))?;
+    native.define_singleton_method("set_variable", function!(graph::set_variable, 3))
+}
+
+/// Makes a value of the current Ractor shareable, or raises `Ractor::IsolationError`. It freezes no
+/// IO, and a failure leaves the Arrays and Hashes round the cause unfrozen.
+#[inline]
+pub fn share(ruby: &Ruby, value: Value) -> Result<Shareable> {
+    #[inline(never)]
+    fn share_unflagged(ruby: &Ruby, value: Value) -> Result<Shareable> {
+        pacing::collect_if_due(ruby)?;
+        let _: Value = match share::try_share(value) {
+            Ok(Some(shareable)) => return Ok(shareable),
+            Ok(None) => names().sharing.call(ruby, "share_with_care", (value,))?,
+            Err(error) => names().sharing.call(ruby, "refuse", (value, rescue(error)?))?,
+        };
+        share::make_shareable(value)
+    }
+
+    Shareable::known(value).map_or_else(|| share_unflagged(ruby, value), Ok)
+}
+
+/// It calls no method of `value`, which may be a BasicObject.
+fn class_name(value: Value) -> String {
+    value.class().inspect()
 }

@@ -1,47 +1,65 @@
-//! Work that one Ractor asks of another's home.
+//! Work that one Ractor asks of another's home. All that passes between them is shareable.
 
-use magnus::{Error, Exception, Ruby, TryConvert, Value};
+use magnus::prelude::*;
+use magnus::{Error, Exception, Ruby, Value};
 use sync_core::primitives::promise::{Outcome, Promise};
 use sync_core::wait::Deadline;
 
-use super::Home;
+use super::{Home, share};
 use crate::Result;
 use crate::park::Caller;
-use crate::vm::names::{names, rescue};
+use crate::vm::call::as_ensure;
+use crate::vm::names::{names, rescue_detached};
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::Held;
+use crate::vm::trace::Tracer;
+use crate::vm::value::Shareable;
+
+type Run = fn(&Ruby, Value, Value) -> Result<Shareable>;
 
 #[derive(Clone, Copy)]
 pub struct Task {
-    /// Runs in the home, given the subject and the argument. Its result must be shareable.
-    pub run: fn(&Ruby, Value, Value) -> Result<Value>,
-    /// Runs on the subject, in any Ractor, if `run` will never finish. It must not call Ruby.
-    pub abandon: fn(Value),
+    /// Runs in the home, given the subject and the argument.
+    pub run: Run,
+    /// Runs on the subject and the argument, in any Ractor, if `run` will never finish.
+    pub abandon: fn(&Ruby, Value, Value) -> Result<()>,
     /// Whether `run` calls code that may wait.
     pub may_block: bool,
 }
 
 impl Task {
     /// A task that is soon done, and leaves nothing to clean up.
-    pub const fn quick(run: fn(&Ruby, Value, Value) -> Result<Value>) -> Self {
-        Self { run, abandon: |_| {}, may_block: false }
+    pub const fn quick(run: Run) -> Self {
+        Self { run, abandon: |_, _, _| Ok(()), may_block: false }
     }
+
+    /// A task that runs a user's code, and leaves nothing to clean up.
+    pub const fn blocking(run: Run) -> Self {
+        Self { may_block: true, ..Self::quick(run) }
+    }
+}
+
+pub enum Reply {
+    Done(Value),
+    /// The agent was killed while it ran the task.
+    Killed,
+    /// The home has ended, and the task did not run.
+    Ended,
 }
 
 pub struct Request {
     task: Task,
-    argument: Held,
-    subject: Held,
-    /// Rejected with a packed error, or cancelled if it was abandoned. A fork orphans it, so a
-    /// child never performs its parent's requests.
-    reply: Promise<Held>,
+    subject: Shareable,
+    argument: Shareable,
+    /// Rejected with a packed error, or with nil if the agent was killed. Cancelled if the home has
+    /// ended. A fork orphans it, so a child never performs its parent's requests.
+    reply: Promise<Shareable>,
 }
 
 data_type!(Request, c"SyncPrimitives request");
 
 impl Native for Request {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        [self.subject, self.argument].into_iter().chain(self.reply.content()).for_each(visit);
+    fn trace(&self, tracer: &Tracer) {
+        tracer.visit_all([self.subject, self.argument].into_iter().chain(self.reply.content()));
     }
 }
 
@@ -52,26 +70,27 @@ impl Obj<Request> {
 
     /// Always settles the request. It fails only if the agent is being killed.
     pub(super) fn perform(&self, ruby: &Ruby) -> Result<()> {
-        let Some(subject) = self.reply.start() else {
+        if self.reply.start().is_none() {
             return Ok(());
-        };
-        let settle = |outcome: fn(Held) -> Outcome<Held>, value: Value| {
-            self.reply.settle(outcome(Held::new(value)));
+        }
+        let settle = |outcome: fn(Shareable) -> Outcome<Shareable>, value| {
+            self.reply.settle(outcome(value));
             self.now_holds(value);
         };
-        (self.task.run)(ruby, subject.get(ruby), self.argument.get(ruby))
+        (self.task.run)(ruby, self.subject.get(ruby), self.argument.get(ruby))
             .map(|result| settle(Outcome::Fulfilled, result))
             .or_else(|error| {
-                let packed = names().packed_error.call(ruby, "new", (rescue(error)?,))?;
-                settle(Outcome::Rejected, packed);
+                settle(Outcome::Rejected, pack(ruby, rescue_detached(ruby, error)?)?);
                 Ok(())
             })
-            .inspect_err(|_| self.abandon(ruby))
+            .or_else(|kill| self.abandon(ruby, Outcome::Rejected(Shareable::NIL)).and(Err(kill)))
     }
 
-    pub(super) fn abandon(&self, ruby: &Ruby) {
-        (self.task.abandon)(self.subject.get(ruby));
-        self.reply.settle(Outcome::Cancelled);
+    pub(super) fn abandon(&self, ruby: &Ruby, outcome: Outcome<Shareable>) -> Result<()> {
+        let (subject, argument) = (self.subject.get(ruby), self.argument.get(ruby));
+        let abandoned = as_ensure(ruby, || (self.task.abandon)(ruby, subject, argument));
+        self.reply.settle(outcome);
+        abandoned
     }
 }
 
@@ -81,41 +100,42 @@ impl Obj<Home> {
         &self,
         ruby: &Ruby,
         task: Task,
-        subject: Value,
-        argument: Value,
+        subject: Shareable,
+        argument: Shareable,
     ) -> Result<Obj<Request>> {
-        let request = Request {
-            task,
-            argument: Held::new(argument),
-            subject: Held::new(subject),
-            reply: Promise::new(Some(Held::new(subject))),
-        };
-        let request = Obj::hidden(ruby, request).inspect_err(|_| (task.abandon)(subject))?;
-        self.inbox.push(request.held(), Deadline::Now, &mut Caller(ruby))?;
-        self.now_holds(request.as_value());
-        self.fail_requests_if_ended(ruby)?;
+        let request = Request { task, subject, argument, reply: Promise::new(Some(subject)) };
+        let request = Obj::internal(ruby, request)?;
+        self.inbox.try_push(request.shareable());
+        self.now_holds(request.shareable());
+        self.ensure_served(ruby)?;
         Ok(request)
     }
 
-    /// Has the home run `task`, and returns its result or raises its error. `None` if the home has
-    /// ended. An interrupt ends the wait but not the task.
+    /// Has the home run `task`, and returns its result or raises its error. An interrupt ends the
+    /// wait but not the task.
     pub fn ask(
         &self,
         ruby: &Ruby,
         task: Task,
-        subject: Value,
-        argument: Value,
-    ) -> Result<Option<Value>> {
+        subject: Shareable,
+        argument: Shareable,
+    ) -> Result<Reply> {
         let request = self.send(ruby, task, subject, argument)?;
         match request.reply.wait(Deadline::Never, &mut Caller(ruby))? {
-            Some(Outcome::Fulfilled(result)) => Ok(Some(result.get(ruby))),
+            Some(Outcome::Fulfilled(result)) => Ok(Reply::Done(result.get(ruby))),
+            Some(Outcome::Rejected(Shareable::NIL) | Outcome::Orphaned) => Ok(Reply::Killed),
             Some(Outcome::Rejected(packed)) => Err(Error::from(unpack(packed.get(ruby))?)),
-            _ => Ok(None),
+            Some(Outcome::Cancelled) | None => Ok(Reply::Ended),
         }
     }
 }
 
+/// An exception cannot be made shareable and still be raised, so other Ractors get a copy.
+pub fn pack(ruby: &Ruby, error: Value) -> Result<Shareable> {
+    share(ruby, names().packed_error.call(ruby, "new", (error,))?)
+}
+
 /// The current Ractor's own copy of a packed error.
 pub fn unpack(packed: Value) -> Result<Exception> {
-    Exception::try_convert(magnus::value::ReprValue::funcall(packed, "unpack", ())?)
+    packed.funcall("unpack", ())
 }

@@ -17,9 +17,10 @@ use sync_core::primitives::semaphore::Semaphore;
 use sync_core::wait::{Deadline, Waker};
 
 use crate::park::{Caller, Poller, ThreadKind, main_ractor_is_mn};
-use crate::ractor::{self, Part};
+use crate::ractor;
 use crate::vm::faults::THREAD_EXIT_CAN_FREEZE_RACTOR;
 use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::ractor::Local;
 use crate::vm::value::Held;
 use crate::{Result, vm};
 
@@ -61,9 +62,9 @@ impl Native for Exit {}
 
 impl Exit {
     pub fn current(ruby: &Ruby) -> Result<Obj<Self>> {
-        Part::Exit.get_or_create(ruby, || {
+        ractor::local(ruby, Local::Exit, || {
             let exit = Self { turn: Semaphore::new(1), has_lingered: AtomicBool::new(false) };
-            Obj::hidden(ruby, exit)
+            Obj::private(ruby, exit)
         })
     }
 

@@ -11,6 +11,7 @@ use magnus::{Error, RArray, RClass, Ruby, Value};
 use rb_sys::VALUE;
 
 use super::object::{Native, Obj};
+use super::value::is_immediate;
 use crate::Result;
 use crate::vm::names::names;
 
@@ -18,6 +19,12 @@ use crate::vm::names::names;
 pub fn keywords_given(_: &Ruby) -> bool {
     // SAFETY: it only reads the current frame.
     unsafe { rb_sys::rb_keyword_given_p() != 0 }
+}
+
+/// Drops the state of a jump that was caught and will not be resumed.
+pub fn forget_jump(_: &Ruby) {
+    // SAFETY: nil is a valid `$!`.
+    unsafe { rb_sys::rb_set_errinfo(rb_sys::Qnil.into()) }
 }
 
 /// Runs Rust code for a C caller. Errors and panics are raised once its frames have unwound.
@@ -48,8 +55,7 @@ unsafe fn call_unprotected(ruby: &Ruby, callable: Value, args: &[Value]) -> VALU
     let (raw, count, first) = (callable.as_raw(), args.len() as c_int, args.as_ptr().cast());
     // SAFETY: `Value` is a transparent `VALUE`, and an object of class Proc is one.
     unsafe {
-        if !rb_sys::SPECIAL_CONST_P(raw) && callable.class().as_raw() == ruby.class_proc().as_raw()
-        {
+        if !is_immediate(raw) && callable.class().as_raw() == ruby.class_proc().as_raw() {
             rb_sys::rb_proc_call_with_block(raw, count, first, rb_sys::Qnil.into())
         } else {
             rb_sys::rb_funcallv(raw, names().call(ruby).as_raw(), count, first)

@@ -18,3 +18,7 @@ pub const THREAD_EXIT_CAN_FREEZE_RACTOR: bool = since(3, 3) && !since(4, 0);
 
 /// The process can deadlock if it exits while a finished Ractor waits for its threads.
 pub const EXIT_CAN_DEADLOCK_WITH_RACTOR_END: bool = since(4, 0);
+
+/// Each Ractor has a heap, which it collects while the others run. Such a collection frees nothing
+/// shareable, and Ruby has to be told of each object that becomes so.
+pub const RACTORS_COLLECT_ALONE: bool = since(4, 1);

@@ -5,8 +5,11 @@
 
 pub mod call;
 pub mod faults;
+pub mod graph;
 pub mod names;
 pub mod object;
 pub mod ractor;
+pub mod share;
 pub mod thread;
+pub mod trace;
 pub mod value;

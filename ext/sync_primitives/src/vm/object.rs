@@ -14,13 +14,21 @@ use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Error, RClass, Ruby, TryConvert, Value};
 use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags, ruby_value_type};
 
-use super::value::{Held, keep_alive};
+use super::share;
+use super::trace::{Tracer, VaultCell};
+use super::value::{Held, Shareable, heap_type, keep_alive};
 use crate::Result;
 
 /// A Rust value that a Ruby object can own. Its `Drop` must not call Ruby.
 pub trait Native: Typed + Send + Sync {
-    /// Reports every [`Held`] inside. `visit` may start a collection, so it runs under no lock.
-    fn trace(&self, _visit: &mut dyn FnMut(Held)) {}
+    /// Reports every value inside. Other Ractors may be changing them meanwhile.
+    fn trace(&self, _: &Tracer) {}
+
+    /// For a type whose unpublished values come and go.
+    #[inline]
+    fn vault(&self) -> Option<&VaultCell> {
+        None
+    }
 
     /// Memory owned beyond `size_of::<Self>()`.
     fn heap_bytes(&self) -> usize {
@@ -75,8 +83,7 @@ impl<T: Native> DataType<T> {
     unsafe extern "C" fn mark(data: *mut c_void) {
         // SAFETY: Ruby passes the pointer that `allocate` gave it.
         if let Some(content) = unsafe { &*data.cast::<OnceLock<T>>() }.get() {
-            // SAFETY: this is a mark function. `rb_gc_mark` pins, so compaction moves nothing held.
-            content.trace(&mut |held| unsafe { rb_sys::rb_gc_mark(held.0) });
+            content.trace(&Tracer::marking(content));
         }
     }
 
@@ -113,24 +120,34 @@ impl<T: Native> Obj<T> {
     }
 
     /// The body of `initialize`. Values in `content` must also be on the caller's stack.
+    #[inline]
     pub fn initialize(empty: Value, content: T) -> Result<Self> {
         if Self::cell(empty).is_some_and(|cell| cell.get().is_none()) {
-            // SAFETY: both take any object, and `protect` catches what they raise.
-            protect(|| unsafe {
-                rb_sys::rb_ractor_make_shareable(rb_sys::rb_obj_freeze(empty.as_raw()))
-            })?;
+            share::seal(empty)?;
         }
         Self::fill(empty, content)
     }
 
     /// A new, shareable instance of `class`.
+    #[inline]
     pub fn new(class: RClass, content: T) -> Result<Self> {
         Self::initialize(Self::allocate(class.as_raw())?, content)
     }
 
-    /// An object of no class. Ruby code cannot find it, and must never be handed it.
-    pub fn hidden(_: &Ruby, content: T) -> Result<Self> {
+    /// A shareable object of no class. Ruby code cannot find it, and must never be handed it.
+    pub fn internal(_: &Ruby, content: T) -> Result<Self> {
+        Self::initialize(Self::allocate(0)?, content)
+    }
+
+    /// As [`Obj::internal`], but unshareable: only the current Ractor may ever refer to it.
+    pub fn private(_: &Ruby, content: T) -> Result<Self> {
         Self::fill(Self::allocate(0)?, content)
+    }
+
+    /// The object that [`Obj::shareable`] gave.
+    #[inline]
+    pub fn at(ruby: &Ruby, object: Shareable) -> Result<Self> {
+        Self::try_convert(object.get(ruby))
     }
 
     /// `None` unless `value` is a filled object of this type.
@@ -150,18 +167,9 @@ impl<T: Native> Obj<T> {
         Held::new(self.value)
     }
 
-    /// The write barrier. Call it after storing `value`, before any other call into Ruby.
     #[inline]
-    pub fn now_holds(&self, value: impl AsRawValue) {
-        self.barrier(Held::new(value));
-    }
-
-    #[inline]
-    fn barrier(&self, held: Held) {
-        if !held.is_immediate() {
-            // SAFETY: both are live heap objects.
-            unsafe { rb_sys::rb_gc_writebarrier(self.value.as_raw(), held.0) }
-        }
+    pub fn shareable(&self) -> Shareable {
+        Shareable::known(self.value).expect("only a private object is unshareable")
     }
 
     fn allocate(class: VALUE) -> Result<Value> {
@@ -175,7 +183,7 @@ impl<T: Native> Obj<T> {
             return Err(Self::misuse(empty, "is already initialized"));
         }
         let object = Self::try_convert(empty)?;
-        object.trace(&mut |held| object.barrier(held));
+        object.trace(&Tracer::adopting(empty.as_raw()));
         Ok(object)
     }
 
@@ -185,7 +193,7 @@ impl<T: Native> Obj<T> {
         let raw = value.as_raw();
         // SAFETY: each test makes the next one valid, and the last proves that `allocate` made it.
         unsafe {
-            let ours = rb_sys::RB_TYPE_P(raw, ruby_value_type::RUBY_T_DATA)
+            let ours = heap_type(raw) == ruby_value_type::RUBY_T_DATA as VALUE
                 && rb_sys::RTYPEDDATA_P(raw)
                 && std::ptr::eq(rb_sys::RTYPEDDATA_TYPE(raw), &T::data_type().raw);
             ours.then(|| &*rb_sys::RTYPEDDATA_GET_DATA(raw).cast())

@@ -1,62 +1,80 @@
-//! Ractor-local storage and shareability.
+//! Ractor-local storage, and the proof that a Ractor is some object's home.
 
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Ruby, Value};
 
-use super::value::Held;
+use super::value::Shareable;
 use crate::Result;
 
-/// Set by `init`, before any method that reads it is defined.
-static KEY: AtomicPtr<rb_sys::rb_ractor_local_key_struct> = AtomicPtr::new(std::ptr::null_mut());
+/// What the library keeps for each Ractor. Each belongs to one module above.
+#[derive(Clone, Copy)]
+pub enum Local {
+    /// The Ractor as the others see it.
+    Home,
+    /// Where its M:N threads sleep.
+    Poller,
+    /// The way out for the library's threads.
+    Exit,
+    /// True in the main Ractor.
+    IsMain,
+    /// Pins the process's first thread.
+    FirstThread,
+    /// How many collections it had run when the library last looked.
+    Collections,
+    /// True once its threads close their descriptors as they end.
+    WatchesThreads,
+}
+
+/// Set by `init`, before any method that reads them is defined.
+static KEYS: [AtomicPtr<rb_sys::rb_ractor_local_key_struct>; Local::WatchesThreads as usize + 1] =
+    [const { AtomicPtr::new(std::ptr::null_mut()) }; Local::WatchesThreads as usize + 1];
 
 /// Lets every Ractor call the methods defined from here on.
 pub fn init() {
     // SAFETY: this runs while the extension loads, with the GVL.
     unsafe {
         rb_sys::rb_ext_ractor_safe(true);
-        KEY.store(rb_sys::rb_ractor_local_storage_value_newkey(), Relaxed);
+        for key in &KEYS {
+            key.store(rb_sys::rb_ractor_local_storage_value_newkey(), Relaxed);
+        }
     }
 }
 
-/// The one value that the library keeps for each Ractor, or nil.
-#[inline]
-pub fn local(_: &Ruby) -> Value {
-    // SAFETY: the key is valid, and the call neither raises nor allocates.
-    unsafe { Value::from_raw(rb_sys::rb_ractor_local_storage_value(KEY.load(Relaxed))) }
-}
-
-pub fn set_local(value: Value) -> Result<()> {
-    protect(|| {
-        // SAFETY: the key is valid, and Ruby marks what is stored under it.
-        unsafe { rb_sys::rb_ractor_local_storage_value_set(KEY.load(Relaxed), value.as_raw()) };
-        value.as_raw()
-    })
-    .map(drop)
-}
-
-/// `Ractor.shareable?`. It may be asked about another Ractor's object: Ruby looks inside an object
-/// only if it is frozen.
-#[inline]
-pub fn is_shareable(ruby: &Ruby, value: Value) -> Result<bool> {
-    unsafe extern "C" {
-        fn rb_ractor_shareable_p_continue(value: rb_sys::VALUE) -> bool;
+impl Local {
+    /// The current Ractor's, or nil.
+    #[inline]
+    pub fn get(self, _: &Ruby) -> Value {
+        let key = KEYS[self as usize].load(Relaxed);
+        // SAFETY: the key is valid, and the call neither raises nor allocates.
+        unsafe { Value::from_raw(rb_sys::rb_ractor_local_storage_value(key)) }
     }
 
-    let mut shareable = Held::new(value).is_known_shareable(ruby);
-    if !shareable {
+    pub fn set(self, value: impl AsRawValue) -> Result<()> {
+        let (key, value) = (KEYS[self as usize].load(Relaxed), value.as_raw());
         protect(|| {
-            // SAFETY: `value` is a heap object, since every immediate is known to be shareable.
-            shareable = unsafe { rb_ractor_shareable_p_continue(value.as_raw()) };
-            value.as_raw()
-        })?;
+            // SAFETY: the key is valid, and Ruby marks what is stored under it.
+            unsafe { rb_sys::rb_ractor_local_storage_value_set(key, value) };
+            value
+        })
+        .map(drop)
     }
-    Ok(shareable)
 }
 
-/// `Ractor.make_shareable`, for an object of the current Ractor.
-pub fn make_shareable(value: Value) -> Result<()> {
-    // SAFETY: it takes any value, and `protect` catches what it raises.
-    protect(|| unsafe { rb_sys::rb_ractor_make_shareable(value.as_raw()) }).map(drop)
+/// Proof that the caller runs in a holder's home, and so may touch its unpublished values.
+#[derive(Clone, Copy)]
+pub struct Owner<'a>(&'a Ruby);
+
+impl<'a> Owner<'a> {
+    /// It neither allocates nor reaches a safe point, so it may run under a lock.
+    #[inline]
+    pub fn of(ruby: &'a Ruby, home: Shareable) -> Option<Self> {
+        (Local::Home.get(ruby).as_raw() == home.0).then_some(Self(ruby))
+    }
+
+    #[inline]
+    pub fn ruby(self) -> &'a Ruby {
+        self.0
+    }
 }

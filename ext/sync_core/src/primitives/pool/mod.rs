@@ -9,7 +9,6 @@ mod waits;
 
 use std::marker::PhantomData;
 
-use super::fifo::visit_in_batches;
 use crate::wait::{Deadline, Monitor, Signal, Sleeper, Wait, Waited};
 use state::{Phase, State};
 use waits::{NextJob, Reach, Submit};
@@ -190,10 +189,13 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         self.0.read(State::needs_worker)
     }
 
-    /// Visits the queued jobs under no lock. It sees them all if none starts meanwhile.
-    pub fn each_queued(&self, visit: impl FnMut(J)) {
-        let copy = |start, count| self.0.read(|state| state.queue.copy(start, count));
-        visit_in_batches(copy, visit);
+    /// The running and the queued jobs, as of one moment.
+    pub fn jobs(&self) -> Vec<J> {
+        self.0.read(|state| {
+            let mut jobs = state.queue.to_vec();
+            jobs.extend(state.slots.iter().flatten().filter_map(|entry| entry.job));
+            jobs
+        })
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -15,10 +15,11 @@ use sync_core::wait::Deadline;
 use super::Classes;
 use super::future::Future;
 use crate::park::Caller;
-use crate::sharing::{Action, Home};
+use crate::sharing::{Action, Custody, share};
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
-use crate::vm::value::Held;
+use crate::vm::trace::{Tracer, VaultCell};
+use crate::vm::value::{Held, Shareable, Stored};
 use crate::{Result, args, vm};
 
 const MAX_SIZE: u64 = 10_000;
@@ -30,8 +31,8 @@ pub struct Pool {
     /// Whether each worker has a Ractor of its own. Otherwise they are threads of the home.
     on_ractors: bool,
     /// A frozen String, or nil.
-    name: Held,
-    home: Held,
+    name: Shareable,
+    custody: Custody,
     on_error: Option<Box<Action>>,
     /// Set while the thread that runs signal handlers is starting a worker's Ractor.
     first_thread_is_spawning: AtomicBool,
@@ -39,20 +40,23 @@ pub struct Pool {
 
 #[derive(Clone, Copy)]
 enum Job {
-    Callable(Held),
-    Future(Held),
+    Callable(Stored),
+    Future(Shareable),
 }
 
 #[derive(Clone, Copy)]
 struct Worker {
+    /// Its own stack pins it while it is registered. Another Ractor only compares it.
     thread: Held,
-    home: Held,
+    home: Shareable,
 }
 
 impl Job {
-    fn held(self) -> Held {
-        let (Self::Callable(held) | Self::Future(held)) = self;
-        held
+    fn stored(self) -> Stored {
+        match self {
+            Self::Callable(callable) => callable,
+            Self::Future(future) => future.into(),
+        }
     }
 
     fn future(self, ruby: &Ruby) -> Option<Obj<Future>> {
@@ -71,16 +75,16 @@ impl Job {
 data_type!(Pool, c"SyncPrimitives pool");
 
 impl Native for Pool {
-    fn trace(&self, visit: &mut dyn FnMut(Held)) {
-        visit(self.name);
-        visit(self.home);
-        Action::trace(self.on_error.as_deref(), visit);
-        self.core.each_queued(|job| visit(job.held()));
-        for entry in self.core.workers() {
-            visit(entry.worker.thread);
-            visit(entry.worker.home);
-            entry.job.into_iter().for_each(|job| visit(job.held()));
-        }
+    fn trace(&self, tracer: &Tracer) {
+        tracer.visit(self.name);
+        self.custody.trace(tracer);
+        Action::trace(self.on_error.as_deref(), tracer);
+        tracer.visit_all(self.core.jobs().into_iter().map(Job::stored));
+        tracer.visit_all(self.core.workers().map(|entry| entry.worker.home));
+    }
+
+    fn vault(&self) -> Option<&VaultCell> {
+        Some(self.custody.vault())
     }
 
     fn heap_bytes(&self) -> usize {
@@ -89,11 +93,20 @@ impl Native for Pool {
 }
 
 impl This {
+    /// For a job that is [`fit`](Self::fit). Unlike a value, it is never asked for, so it stays as it is.
+    #[inline]
+    fn admit_job(&self, ruby: &Ruby, job: Value) -> Result<Stored> {
+        match self.custody.owner(ruby).filter(|_| Shareable::known(job).is_none()) {
+            Some(owner) => self.open_vault(ruby).map(|()| Stored::unpublished(owner, job)),
+            None => share(ruby, job).map(Stored::from),
+        }
+    }
+
     /// `job`, or an isolated copy of it, fit for this pool's workers to call.
     #[inline]
-    fn admit(&self, ruby: &Ruby, job: Value) -> Result<Value> {
+    fn fit(&self, ruby: &Ruby, job: Value) -> Result<Value> {
         args::callable(ruby, "job", job)?;
-        if self.calls_in_place(ruby) || vm::ractor::is_shareable(ruby, job)? {
+        if self.calls_in_place(ruby) || vm::share::examine(job)?.is_some() {
             return Ok(job);
         }
         names().jobs.call(ruby, if self.on_ractors { "isolate" } else { "refuse_foreign" }, (job,))
@@ -102,7 +115,14 @@ impl This {
     /// Whether the workers are threads of the current Ractor.
     #[inline]
     fn calls_in_place(&self, ruby: &Ruby) -> bool {
-        !self.on_ractors && Home::is_current(ruby, self.home)
+        !self.on_ractors && self.custody.owner(ruby).is_some()
+    }
+
+    fn post(&self, ruby: &Ruby, job: Value, deadline: Deadline) -> Result<bool> {
+        let job = self.fit(ruby, job)?;
+        let queued = self.enqueue(ruby, Job::Callable(self.admit_job(ruby, job)?), deadline);
+        vm::value::keep_alive(job);
+        queued
     }
 
     /// False if there was no room in time.
@@ -111,7 +131,7 @@ impl This {
         loop {
             match self.core.submit(job, deadline, &mut Caller(ruby))? {
                 Some(Submitted::Accepted) => {
-                    self.now_holds(job.held().get(ruby));
+                    self.now_holds(job.stored());
                     return Ok(true);
                 }
                 Some(Submitted::NeedsWorker) => self.refill(ruby)?,
@@ -154,15 +174,15 @@ fn initialize(
     }
     let max_queue = max_queue.map(|max| args::positive(ruby, "max_queue", max)).transpose()?;
     on_error.map(|on_error| args::callable(ruby, "on_error", on_error)).transpose()?;
-    let home = Home::current(ruby)?;
+    let custody = Custody::new(ruby)?;
     if !on_ractors {
-        home.expect_requests(ruby)?;
+        custody.home(ruby)?.expect_requests(ruby)?;
     }
     let pool = Pool {
         core: pool::Pool::new(size as usize, max_queue),
         on_ractors,
-        name: Held::new(name),
-        home: home.held(),
+        name: share(ruby, name)?,
+        custody,
         on_error: Action::new(ruby, on_error)?,
         first_thread_is_spawning: AtomicBool::new(false),
     };
@@ -175,37 +195,36 @@ fn initialize(
 
 #[inline(always)]
 fn push(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
-    let fit = Proc::from_value(job).is_some() && this.calls_in_place(ruby);
-    if fit && this.core.try_submit(Job::Callable(Held::new(job))) {
-        this.now_holds(job);
-        return Ok(this.as_value());
+    if Proc::from_value(job).is_some() && this.calls_in_place(ruby) {
+        let job = this.admit_job(ruby, job)?;
+        if this.core.try_submit(Job::Callable(job)) {
+            this.now_holds(job);
+            return Ok(this.as_value());
+        }
     }
     push_in_full(ruby, this, job)
 }
 
 #[inline(never)]
 fn push_in_full(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
-    let job = this.admit(ruby, job)?;
-    this.enqueue(ruby, Job::Callable(Held::new(job)), Deadline::Never)?;
+    this.post(ruby, job, Deadline::Never)?;
     Ok(this.as_value())
 }
 
 fn post(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<bool> {
     let deadline = args::deadline(ruby, timeout)?;
-    let job = this.admit(ruby, job)?;
-    this.enqueue(ruby, Job::Callable(Held::new(job)), deadline)
+    this.post(ruby, job, deadline)
 }
 
 /// `call` is a new Array of the job and its arguments, which must be fit for the workers already.
 fn submit(ruby: &Ruby, this: This, call: RArray, timeout: Option<Value>) -> Result<Value> {
     let deadline = args::deadline(ruby, timeout)?;
-    call.store(0, this.admit(ruby, call.entry(0)?)?)?;
+    call.store(0, this.fit(ruby, call.entry(0)?)?)?;
     if !this.calls_in_place(ruby) {
-        vm::ractor::make_shareable(call.as_value())?;
+        share(ruby, call.as_value())?;
     }
     let future = Future::of_job(ruby, call)?;
-    vm::value::keep_alive(call);
-    if this.enqueue(ruby, Job::Future(future.held()), deadline)? {
+    if this.enqueue(ruby, Job::Future(future.shareable()), deadline)? {
         return Ok(future.as_value());
     }
     Err(names().timed_out.error(ruby, "the pool's queue had no room in time"))
@@ -264,7 +283,7 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
     native.define_singleton_method("submit", function!(submit, 3))?;
     native.define_singleton_method(
         "admit",
-        function!(|ruby: &Ruby, this: This, job| this.admit(ruby, job), 2),
+        function!(|ruby: &Ruby, this: This, job| this.fit(ruby, job), 2),
     )?;
     native.define_singleton_method(
         "calls_in_place?",

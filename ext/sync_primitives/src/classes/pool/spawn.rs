@@ -7,17 +7,29 @@ use magnus::{Ruby, Thread, Value};
 use sync_core::primitives::pool::Milestone;
 use sync_core::wait::Deadline;
 
-use super::{This, worker};
+use super::{This, Worker, worker};
 use crate::park::{Caller, ThreadKind};
-use crate::sharing::{Home, Task};
+use crate::sharing::{Home, Reply, Task};
 use crate::vm::names::names;
-use crate::vm::value::Held;
+use crate::vm::object::Obj;
+use crate::vm::ractor::Owner;
+use crate::vm::value::{Held, Shareable};
 use crate::{Result, vm};
 
-const SPAWN: Task =
-    Task::quick(|ruby, pool, nil| This::try_convert(pool)?.spawn_workers(ruby).map(|()| nil));
+const SPAWN: Task = Task::quick(|ruby, pool, _| {
+    This::try_convert(pool)?.spawn_workers(ruby).map(|()| Shareable::NIL)
+});
 
-const KILL: Task = Task::quick(|_, thread, nil| Thread::try_convert(thread)?.kill().map(|()| nil));
+/// Kills the pool's busy workers that are threads of the current Ractor.
+const KILL: Task = Task::quick(|ruby, pool, _| {
+    let pool = This::try_convert(pool)?;
+    for entry in pool.core.workers().filter(|entry| entry.job.is_some()) {
+        if Owner::of(ruby, entry.worker.home).is_some() {
+            Thread::try_convert(entry.worker.thread.get(ruby))?.kill()?;
+        }
+    }
+    Ok(Shareable::NIL)
+});
 
 impl This {
     /// Brings the pool to full size, as after a fork, and waits until the new workers are running.
@@ -29,11 +41,11 @@ impl This {
         }
         if self.on_ractors || self.calls_in_place(ruby) {
             self.spawn_workers(ruby)?;
-        } else if Home::at(ruby, self.home)?
-            .ask(ruby, SPAWN, self.as_value(), ruby.qnil().as_value())?
-            .is_none()
-        {
-            self.abandon(ruby);
+        } else {
+            let home = self.custody.home(ruby)?;
+            if let Reply::Ended = home.ask(ruby, SPAWN, self.shareable(), Shareable::NIL)? {
+                self.abandon(ruby);
+            }
         }
         self.core.wait_for(Milestone::Started, Deadline::Never, &mut Caller(ruby)).map(drop)
     }
@@ -94,19 +106,18 @@ pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
     }
     let dropped = this.abandon(ruby);
     let caller = ruby.thread_current();
-    let mut inside = false;
+    let (mut inside, mut asked) = (false, None);
     for entry in this.core.workers() {
         let Some(job) = entry.job else { continue };
         job.abandon(ruby);
-        let (thread, nil) = (entry.worker.thread.get(ruby), ruby.qnil().as_value());
-        if entry.worker.thread == Held::new(caller) {
+        let Worker { thread, home } = entry.worker;
+        if thread == Held::new(caller) {
             inside = true;
-        } else if Home::is_current(ruby, entry.worker.home) || this.kills_directly() {
-            (KILL.run)(ruby, thread, nil)?;
-        } else {
-            Home::at(ruby, entry.worker.home)?.send(ruby, KILL, thread, nil)?;
+        } else if Owner::of(ruby, home).is_some() || this.kills_directly() {
+            Thread::try_convert(thread.get(ruby))?.kill()?;
+        } else if asked.replace(home) != Some(home) {
+            Obj::<Home>::at(ruby, home)?.send(ruby, KILL, this.shareable(), Shareable::NIL)?;
         }
-        vm::value::keep_alive(thread);
     }
     if inside {
         caller.kill()?;

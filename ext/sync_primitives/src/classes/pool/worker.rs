@@ -8,10 +8,10 @@ use sync_core::primitives::pool::Slot;
 
 use super::{Job, This, Worker};
 use crate::park::Caller;
-use crate::sharing::{Home, Task, unpack};
+use crate::sharing::{Home, Task, pack, unpack};
 use crate::threads::{self, Cause};
-use crate::vm::names::{names, rescue};
-use crate::vm::value::Held;
+use crate::vm::names::{names, rescue, rescue_detached};
+use crate::vm::value::{Held, Shareable};
 use crate::{Result, vm};
 
 #[derive(Clone, Copy)]
@@ -21,15 +21,11 @@ enum Status {
     Gone,
 }
 
-const REPORT: Task = Task {
-    may_block: true,
-    ..Task::quick(|ruby, pool, packed| {
-        let pool = This::try_convert(pool)?;
-        let error = unpack(packed)?;
-        pool.on_error.as_ref().map(|action| action.call(ruby, (error,))).transpose()?;
-        Ok(packed)
-    })
-};
+const REPORT: Task = Task::blocking(|ruby, pool, packed| {
+    let (pool, error) = (This::try_convert(pool)?, unpack(packed)?);
+    pool.on_error.as_ref().map(|action| action.call(ruby, (error,))).transpose()?;
+    Ok(Shareable::NIL)
+});
 
 pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     let pool = This::try_convert(pool)?;
@@ -72,28 +68,28 @@ impl This {
         if !self.kills_directly() {
             home.expect_requests(ruby)?;
         }
-        let slot = self.core.register(Worker { thread: Held::new(thread), home: home.held() });
+        let slot = self.core.register(Worker { thread: Held::new(thread), home: home.shareable() });
         status.set(slot.map_or(Status::Gone, Status::Registered));
         let Some(slot) = slot else { return Ok(()) };
-        self.now_holds(thread);
-        self.now_holds(home.as_value());
+        self.now_holds(home.shareable());
         let _: Value = thread.funcall("name=", (self.thread_name(ruby, slot),))?;
 
         let mut next_callable = || {
             let job = self.core.try_next_job(slot, |job| matches!(job, Job::Callable(_)))?;
-            Some(job.held().get(ruby))
+            self.custody.try_get(ruby, job.stored())
         };
         loop {
             let result = match self.core.next_job(slot, &mut Caller(ruby)) {
                 Ok(None) => return Ok(()),
-                Ok(Some(Job::Callable(job))) => {
-                    vm::call::call_each(ruby, job.get(ruby), &mut next_callable)
-                }
+                Ok(Some(Job::Callable(job))) => self
+                    .custody
+                    .try_get(ruby, job)
+                    .map_or(Ok(()), |job| vm::call::call_each(ruby, job, &mut next_callable)),
                 Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
                 Err(interrupt) => Err(interrupt),
             };
             if let Err(error) = result {
-                self.report(ruby, rescue(error)?)?;
+                self.report(ruby, rescue_detached(ruby, error)?)?;
             }
         }
     }
@@ -120,15 +116,14 @@ impl This {
         let Some(on_error) = &self.on_error else {
             return print(error);
         };
-        let handled = on_error.runs_here(ruby).and_then(|here| {
-            if here {
-                return on_error.call(ruby, (error,));
-            }
-            let packed = names().packed_error.call(ruby, "new", (error,))?;
-            on_error.trigger(ruby, REPORT, self.as_value(), packed)
-        });
-        handled.or_else(|failure| {
-            let failure = rescue(failure)?;
+        let handled = if on_error.runs_here(ruby) {
+            on_error.call(ruby, (error,))
+        } else {
+            pack(ruby, error)
+                .and_then(|packed| on_error.trigger(ruby, REPORT, self.shareable(), packed))
+        };
+        handled.map(drop).or_else(|failure| {
+            let failure = rescue_detached(ruby, failure)?;
             print(error).and_then(|()| print(failure))
         })
     }

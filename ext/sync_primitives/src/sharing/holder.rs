@@ -1,0 +1,113 @@
+//! How a value gets out of an object whose home has not published it.
+
+use magnus::prelude::*;
+use magnus::{RArray, Ruby, Value};
+
+use super::{Custody, Reply, Task, share};
+use crate::vm::faults::RACTORS_COLLECT_ALONE;
+use crate::vm::names::names;
+use crate::vm::object::{Native, Obj};
+use crate::vm::ractor::Owner;
+use crate::vm::value::{Shareable, Stored, keep_alive};
+use crate::{Result, vm};
+
+/// An object that stores users' values.
+pub trait Holder: Native {
+    fn custody(&self) -> &Custody;
+
+    /// The values that readers can get, as of one moment. It calls nothing in Ruby.
+    fn values(&self) -> Vec<Stored>;
+
+    /// Replaces each value with `refresh(value)`, which is that same value, published or not.
+    fn refresh(&self, refresh: &dyn Fn(Stored) -> Stored);
+}
+
+impl<T: Holder> Obj<T> {
+    /// Readies a value of the current Ractor for storing in place of, or beside, others.
+    #[inline]
+    pub fn admit(&self, ruby: &Ruby, value: Value) -> Result<Stored> {
+        let stored = self.custody().admit(ruby, value)?;
+        if stored.published().is_none() {
+            self.open_vault(ruby)?;
+        }
+        Ok(stored)
+    }
+
+    /// The value, if the current Ractor may have it. Otherwise the home publishes it, and the caller
+    /// must look again, because the holder may have another by then.
+    #[inline]
+    pub fn get_or_request(&self, ruby: &Ruby, value: Stored) -> Result<Option<Value>> {
+        let visible = self.custody().try_get(ruby, value);
+        if visible.is_none() {
+            self.request(ruby, value)?;
+        }
+        Ok(visible)
+    }
+
+    /// The value travels as a number: by the time that the home looks, it may have been collected.
+    #[cold]
+    fn request(&self, ruby: &Ruby, value: Stored) -> Result<()> {
+        let task = Task::quick(|ruby, holder, address| {
+            Self::try_convert(holder)?.publish(ruby, u64::try_convert(address)?)?;
+            Ok(Shareable::NIL)
+        });
+        let address = share(ruby, ruby.integer_from_u64(value.word().published().0).as_value())?;
+        match self.custody().home(ruby)?.ask(ruby, task, self.shareable(), address)? {
+            Reply::Ended => self.refuse_if_held(ruby, value),
+            Reply::Done(_) | Reply::Killed => Ok(()),
+        }
+    }
+
+    /// For an unpublished value whose home has ended.
+    #[cold]
+    pub fn refuse_if_held(&self, ruby: &Ruby, value: Stored) -> Result<()> {
+        let is_held = || self.values().contains(&value);
+        let Some(class) = is_held().then(|| value.class_if(ruby, is_held)).flatten() else {
+            return Ok(());
+        };
+        let message = format!(
+            "an unshareable {} cannot leave the Ractor that stored it, which has ended; \
+             store Ractor.make_shareable(value) instead",
+            class.inspect()
+        );
+        Err(names().isolation.error(ruby, message))
+    }
+
+    /// Publishes the value at `address`, if it is still here, and saves the readers a request for
+    /// each of the rest.
+    pub fn publish(&self, ruby: &Ruby, address: u64) -> Result<()> {
+        let Some(owner) = self.custody().owner(ruby) else { return Ok(()) };
+        let wanted = self.unpublished().find(|value| value.word().published().0 == address);
+        let Some(wanted) = wanted.map(|value| value.get(owner)) else { return Ok(()) };
+        // One that was frozen after it was stored costs the rest nothing.
+        let method = if vm::share::examine(wanted)?.is_some() {
+            "examine_all"
+        } else {
+            share(ruby, wanted)?;
+            self.custody().start_sharing(owner);
+            "share_what_can_be"
+        };
+        keep_alive(wanted);
+        let shared = self
+            .unpublished_array(owner)
+            .and_then(|rest| names().sharing.call::<Value>(ruby, method, (rest,)));
+        if RACTORS_COLLECT_ALONE {
+            // They pass from the vault to the holder.
+            self.unpublished().for_each(|value| self.now_holds(value.refreshed(owner)));
+        }
+        self.refresh(&|value| value.refreshed(owner));
+        shared.map(drop)
+    }
+
+    fn unpublished(&self) -> impl Iterator<Item = Stored> {
+        self.values().into_iter().filter(|value| value.published().is_none())
+    }
+
+    fn unpublished_array(&self, owner: Owner) -> Result<RArray> {
+        // The values in hand are not marked, so the Array must not grow, which could collect them.
+        let room = self.unpublished().count();
+        let array = owner.ruby().ary_new_capa(room);
+        self.unpublished().take(room).try_for_each(|value| array.push(value.get(owner)))?;
+        Ok(array)
+    }
+}

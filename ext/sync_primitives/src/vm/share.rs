@@ -1,0 +1,155 @@
+//! Making the current Ractor's values shareable, and finding out whether they are.
+//!
+//! From Ruby 4.0 even asking writes to a value, so neither may be done to another Ractor's.
+
+use magnus::Value;
+use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
+use rb_sys::{VALUE, ruby_fl_type as Flag, ruby_value_type as Type};
+
+use super::faults::RACTORS_COLLECT_ALONE;
+use super::graph::{self, Kind};
+use super::names::names;
+use super::value::{Shareable, has_flag, heap_type};
+use crate::Result;
+
+/// Beyond these a value may have a cycle, or parts that appear very many times.
+const MAX_DEPTH: u32 = 64;
+const MAX_VISITS: u32 = 5_000_000;
+
+/// `Ractor.shareable?`.
+#[inline]
+pub fn examine(value: Value) -> Result<Option<Shareable>> {
+    unsafe extern "C" {
+        fn rb_ractor_shareable_p_continue(value: VALUE) -> bool;
+    }
+
+    if let Some(shareable) = Shareable::known(value) {
+        return Ok(Some(shareable));
+    }
+    let raw = value.as_raw();
+    let is_module = [Type::RUBY_T_CLASS, Type::RUBY_T_MODULE].map(|kind| kind as VALUE);
+    if has_flag(raw, Flag::RUBY_FL_FREEZE) || is_module.contains(&heap_type(raw)) {
+        // SAFETY: it is a heap object, since every immediate is known to be shareable.
+        protect(|| unsafe {
+            if graph::kind(value) == Kind::String && graph::is_plain(value, Kind::String) {
+                flag(raw);
+            } else {
+                rb_ractor_shareable_p_continue(raw);
+            }
+            raw
+        })?;
+    }
+    Ok(Shareable::known(value))
+}
+
+/// `Ractor.make_shareable`, unless it could fail half way or reach an IO. Then nothing is changed.
+#[inline]
+pub fn try_share(value: Value) -> Result<Option<Shareable>> {
+    let mut survey = Survey { visits: 0, plain: true };
+    if !survey.is_safe(value.as_raw(), 0) {
+        return Ok(None);
+    }
+    if !survey.plain || RACTORS_COLLECT_ALONE {
+        return make_shareable(value).map(Some);
+    }
+    // SAFETY: the survey has just found it plain, and `protect` catches a failure to allocate.
+    protect(|| unsafe { share_plain(value.as_raw()) }).map(|raw| Some(Shareable(raw)))
+}
+
+/// `Ractor.make_shareable`.
+pub fn make_shareable(value: Value) -> Result<Shareable> {
+    // SAFETY: it takes any value, and `protect` catches what it raises.
+    protect(|| unsafe { rb_sys::rb_ractor_make_shareable(value.as_raw()) }).map(Shareable)
+}
+
+/// Makes one of the library's objects shareable while it is empty, with the instance variables that
+/// a subclass gave it.
+#[inline]
+pub(super) fn seal(empty: Value) -> Result<()> {
+    let raw = empty.as_raw();
+    // SAFETY: it counts for any value, and one with no class has none.
+    if graph::class_of(raw) != 0 && unsafe { rb_sys::rb_ivar_count(raw) } > 0 {
+        let ruby = magnus::Ruby::get_with(empty);
+        let _: Value = names().sharing.call(&ruby, "refuse_io", (graph::parts(&ruby, empty)?,))?;
+        // SAFETY: it takes any object, and `protect` catches what it raises.
+        protect(|| unsafe { rb_sys::rb_obj_freeze(raw) })?;
+        return make_shareable(empty).map(drop);
+    }
+    protect(|| {
+        // SAFETY: it refers to nothing, and this closure owns nothing.
+        unsafe { flag(raw) };
+        raw
+    })
+    .map(drop)
+}
+
+/// Freezes and flags an object that refers to nothing unshareable.
+///
+/// # Safety
+///
+/// It may raise, so it runs under `protect` with no frame between that owns anything.
+#[inline]
+unsafe fn flag(raw: VALUE) {
+    // SAFETY: the caller owns the object, which starts with its flags. Where one collector serves
+    // all Ractors, the flag is all that Ruby's own walk leaves behind, once the object has a buffer
+    // of its own. That walk builds a table even for one object, which is most of its cost.
+    unsafe {
+        if !has_flag(raw, Flag::RUBY_FL_FREEZE) {
+            match graph::kind(Value::from_raw(raw)) {
+                Kind::String => rb_sys::rb_str_freeze(raw),
+                _ => rb_sys::rb_obj_freeze(raw),
+            };
+        }
+        let has_buffer = matches!(graph::kind(Value::from_raw(raw)), Kind::String | Kind::Array);
+        if RACTORS_COLLECT_ALONE || (has_buffer && has_flag(raw, Flag::RUBY_ELTS_SHARED)) {
+            rb_sys::rb_ractor_make_shareable(raw);
+        } else {
+            *(raw as *mut VALUE) |= Flag::RUBY_FL_SHAREABLE as VALUE;
+        }
+    }
+}
+
+/// Children first, so that a flag is never ahead of the truth.
+///
+/// # Safety
+///
+/// As for `flag`, and a [`Survey`] has found the value plain.
+unsafe fn share_plain(raw: VALUE) -> VALUE {
+    // SAFETY: by this function's contract, which holds for each part too.
+    unsafe {
+        let value = Value::from_raw(raw);
+        if Shareable::known(value).is_none() {
+            graph::each_content(raw, graph::kind(value), |part| share_plain(part) == part);
+            flag(raw);
+        }
+    }
+    raw
+}
+
+/// A walk that changes nothing, allocates nothing and keeps no table.
+struct Survey {
+    visits: u32,
+    /// Whether it has met only Strings, Arrays and Hashes that [`graph::is_plain`] accepts.
+    plain: bool,
+}
+
+impl Survey {
+    fn is_safe(&mut self, raw: VALUE, depth: u32) -> bool {
+        // SAFETY: it is the value given, or a part of it.
+        let value = unsafe { Value::from_raw(raw) };
+        if Shareable::known(value).is_some() {
+            return true;
+        }
+        let kind = graph::kind(value);
+        self.visits += 1;
+        if matches!(kind, Kind::Io | Kind::Opaque) || depth > MAX_DEPTH || self.visits > MAX_VISITS
+        {
+            return false;
+        }
+        if graph::is_plain(value, kind) {
+            return graph::each_content(raw, kind, |part| self.is_safe(part, depth + 1));
+        }
+        self.plain = false;
+        graph::each_part(value, &mut |part| self.is_safe(part, depth + 1))
+    }
+}
