@@ -11,7 +11,9 @@ module ChildProcess
     Warning[:experimental] = false
     require "sync_primitives"
     %w[helpers samples tours waits].each { |name| require "support/\#{name}" }
-    include SyncPrimitives, Helpers
+    include Helpers
+    # Not `include SyncPrimitives`: here, that would let our VERSION answer for every class's.
+    (SyncPrimitives.constants - [:VERSION]).each { |name| Object.const_set(name, SyncPrimitives.const_get(name)) }
   RUBY
 
   Finished = Struct.new(:status, :stdout, :stderr)
