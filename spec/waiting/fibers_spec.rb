@@ -62,4 +62,41 @@ RSpec.describe "waiting in fibers" do
       waiter.value
     RUBY
   end
+
+  it "gives a scheduler one IO for all its waits, and keeps that open for as long as it may be watched" do
+    expect(in_child(<<~RUBY)).to eq [1, true]
+      require "async"
+      Async do |task|
+        watched = []
+        Fiber.scheduler.define_singleton_method(:io_wait) { |io, *rest| (watched << io) && super(io, *rest) }
+        queue = BlockingQueue.new
+        100.times { task.async { queue.pop }.stop }
+        [watched.uniq.size, outcome { watched.first.stat }.is_a?(File::Stat)]
+      end.wait
+    RUBY
+  end
+
+  it "leaves the reactor idle after a wait whose descriptor a forked child still has" do
+    expect(under_async(<<~RUBY)).to be < 10
+      queue = BlockingQueue.new
+      waiter = task.async { queue.pop }
+      child = Thread.new { fork { sleep } }.value
+      queue.close && waiter.stop
+      turns = 0
+      TracePoint.new(:call, :c_call) { |point| turns += 1 if point.method_id == :select }.enable { sleep 0.2 }
+      Process.kill("KILL", child) && turns
+    RUBY
+  end
+
+  it "closes a scheduler's descriptor when its thread ends or has another scheduler" do
+    expect(in_child(<<~RUBY)).to eq 0
+      require "async"
+      GC.disable
+      wait = -> { Async { Event.new.wait(0.001) } }
+      count = -> { Dir.children("/dev/fd").size }
+      before = wait.call && count.call
+      threads = Array.new(20) { wait.call && Thread.new(&wait).join }
+      threads && count.call - before
+    RUBY
+  end
 end

@@ -42,7 +42,8 @@ struct Group {
     leader: Option<u64>,
     /// Members that have been resumed and have not yet run.
     resumed: usize,
-    /// Open while there are members, as is the IO that stands for it in Ruby.
+    /// Open while there are members, as is the IO that stands for it in Ruby. A scheduler goes on
+    /// watching a descriptor after the wait, so for fibers it stays open as long as that does.
     queue: Option<Arc<WakeQueue>>,
     io: Option<Held>,
 }
@@ -110,9 +111,6 @@ impl Group {
         self.present(id)?;
         self.members.remove(&id);
         self.leader = self.leader.filter(|&leader| leader != id);
-        if self.members.is_empty() {
-            (self.queue, self.io) = (None, None);
-        }
         let newest = self.members.keys().next_back().copied();
         newest.filter(|_| self.leader.is_none() && self.resumed == 0)
     }
@@ -133,13 +131,36 @@ impl Poller {
     /// The poller of the current thread's fibers.
     pub fn of_scheduler(ruby: &Ruby, scheduler: Value) -> Result<Obj<Self>> {
         let (thread, name) = (ruby.thread_current().as_value(), names().poller(ruby));
-        let known = Obj::<Self>::from_value(thread::hidden_variable(thread, name));
+        let known = Self::of_thread(ruby);
         if let Some(poller) = known.filter(|known| known.scheduler == Some(Held::new(scheduler))) {
             return Ok(poller);
+        }
+        Self::close_for_thread(ruby);
+        if !Local::WatchesThreads.get(ruby).to_bool() {
+            thread::at_end(None, Self::close_for_thread)?;
+            Local::WatchesThreads.set(ruby.qtrue())?;
         }
         let poller = Self::new(ruby, Some(scheduler))?;
         thread::set_hidden_variable(thread, name, poller.as_value())?;
         Ok(poller)
+    }
+
+    fn of_thread(ruby: &Ruby) -> Option<Obj<Self>> {
+        let thread = ruby.thread_current().as_value();
+        Obj::from_value(thread::hidden_variable(thread, names().poller(ruby)))
+    }
+
+    /// For when the current thread's scheduler has closed.
+    fn close_for_thread(ruby: &Ruby) {
+        Self::of_thread(ruby).into_iter().for_each(|poller| poller.close_if_idle());
+    }
+
+    fn close_if_idle(&self) {
+        self.group.with(|group| {
+            if group.members.is_empty() {
+                (group.queue, group.io) = (None, None);
+            }
+        });
     }
 
     pub fn is_led_by_caller(&self, ruby: &Ruby) -> bool {
@@ -189,7 +210,11 @@ impl Obj<Poller> {
         }
         .map(|_alarm| if sleep.arm(waker) { self.serve(ruby, id, sleep) } else { Ok(()) });
 
-        if let Some(successor) = self.group.with(|group| group.remove(id)) {
+        let successor = self.group.with(|group| group.remove(id));
+        if self.scheduler.is_none() {
+            self.close_if_idle();
+        }
+        if let Some(successor) = successor {
             // An interrupt inside the scheduler must not leave the rest without a leader.
             call::as_ensure(ruby, || {
                 self.resume(ruby, successor).or_else(|error| {

@@ -19,7 +19,7 @@ pub fn stop_threads_at_end(ruby: &Ruby) -> Result<()> {
     if !vm::faults::EXIT_CAN_DEADLOCK_WITH_RACTOR_END {
         return Ok(());
     }
-    vm::thread::at_end(ruby.thread_main().as_value(), |ruby| {
+    vm::thread::at_end(Some(ruby.thread_main().as_value()), |ruby| {
         // An interrupt has nothing left to end.
         let _ = (0..TURNS).any(|_| stop_threads(ruby).unwrap_or(false));
     })

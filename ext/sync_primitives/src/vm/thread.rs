@@ -119,8 +119,9 @@ pub fn set_hidden_variable(thread: Value, name: Id, value: Value) -> Result<()> 
         .map(drop)
 }
 
-/// Has `thread` run `callback` once its own code has finished, with no Ruby frame left.
-pub fn at_end(thread: Value, callback: fn(&Ruby)) -> Result<()> {
+/// Has `thread`, or else each thread of the current Ractor, run `callback` once its own code has
+/// finished, with no Ruby frame left.
+pub fn at_end(thread: Option<Value>, callback: fn(&Ruby)) -> Result<()> {
     unsafe extern "C" fn hook(_: u32, data: VALUE, _: VALUE, _: rb_sys::ID, _: VALUE) {
         // SAFETY: `data` is the one made below. Ruby runs a hook with the GVL, and expects jumps.
         unsafe {
@@ -137,7 +138,12 @@ pub fn at_end(thread: Value, callback: fn(&Ruby)) -> Result<()> {
         unsafe {
             let data = rb_sys::rb_uint2inum(callback as usize);
             let event = rb_sys::RUBY_EVENT_THREAD_END;
-            rb_sys::rb_thread_add_event_hook(thread.as_raw(), Some(hook), event, data);
+            match thread {
+                Some(thread) => {
+                    rb_sys::rb_thread_add_event_hook(thread.as_raw(), Some(hook), event, data)
+                }
+                None => rb_sys::rb_add_event_hook(Some(hook), event, data),
+            }
         }
         NIL
     })
