@@ -103,4 +103,19 @@ RSpec.describe "waiting in many Ractors" do
       (results + result_of(ractor)).tap { files.each(&:close) }
     RUBY
   end
+
+  # Only an M:N thread sleeps on a descriptor.
+  [[nil, "1"], %w[1 0], %w[true true]].each do |at_start, at_load|
+    it "follows the VM when RUBY_MN_THREADS is #{at_start.inspect} at the start and #{at_load} at the require" do
+      child = run_ruby("-e", <<~RUBY, env: { "RUBY_MN_THREADS" => at_start })
+        ENV["RUBY_MN_THREADS"] = "#{at_load}"
+        require "sync_primitives"
+        require "support/helpers"
+        before = Dir.children("/dev/fd").size
+        Helpers.blocked { SyncPrimitives::Event.new.wait }
+        print Dir.children("/dev/fd").size > before, " ", RUBY_DESCRIPTION.include?("+MN")
+      RUBY
+      expect(child.stdout).to eq("true true").or eq("false false")
+    end
+  end
 end

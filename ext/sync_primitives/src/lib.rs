@@ -30,7 +30,7 @@ fn init(ruby: &Ruby) -> Result<()> {
     vm::ractor::init();
     vm::graph::init(ruby)?;
     ractor::init(ruby)?;
-    park::init();
+    park::init(ruby)?;
     threads::init();
 
     let namespace = ruby.define_module("SyncPrimitives")?;

@@ -1,29 +1,33 @@
-//! What kind of thread the caller is. Ruby does not say, so this follows the rules that it uses.
+//! What kind of thread the caller is.
+//!
+//! Ruby says only whether the main Ractor has M:N threads. Where this guesses, a wrong guess is
+//! safe: with `RUBY_MN_THREADS=-1` a Ractor's dedicated threads sleep as M:N ones do, and with `2`
+//! the first thread keeps one shared native thread while it sleeps, which Ruby replaces.
 
-use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use magnus::Ruby;
+use magnus::prelude::*;
 
-use crate::ractor;
 use crate::vm::faults::HAS_MN_THREADS;
+use crate::{Result, ractor};
 
-static MAIN_RACTOR_IS_MN: LazyLock<bool> = LazyLock::new(|| {
-    let setting = std::env::var_os("RUBY_MN_THREADS");
-    HAS_MN_THREADS && setting.is_some_and(|setting| !setting.is_empty() && setting != "0")
-});
+static MAIN_RACTOR_IS_MN: AtomicBool = AtomicBool::new(false);
 
-pub fn init() {
-    LazyLock::force(&MAIN_RACTOR_IS_MN);
+pub fn init(ruby: &Ruby) -> Result<()> {
+    let description: String = ruby.class_object().const_get("RUBY_DESCRIPTION")?;
+    MAIN_RACTOR_IS_MN.store(description.contains(" +MN"), Relaxed);
+    Ok(())
 }
 
 /// Whether the main Ractor's threads, other than its first, are M:N as well.
 pub fn main_ractor_is_mn() -> bool {
-    *MAIN_RACTOR_IS_MN
+    MAIN_RACTOR_IS_MN.load(Relaxed)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ThreadKind {
-    /// The main Ractor's main thread, which runs the signal handlers. It is never M:N.
+    /// The main Ractor's main thread, which runs the signal handlers.
     First,
     /// Another thread with a native thread of its own.
     Dedicated,

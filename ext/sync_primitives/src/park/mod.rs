@@ -18,9 +18,9 @@ use crate::{Result, vm};
 pub use kind::{ThreadKind, main_ractor_is_mn};
 pub use poller::Poller;
 
-pub fn init() {
-    kind::init();
+pub fn init(ruby: &Ruby) -> Result<()> {
     native::init();
+    kind::init(ruby)
 }
 
 /// The thread or fiber that called into the library.
