@@ -40,4 +40,27 @@ RSpec.describe "require 'sync_primitives'" do
       go.set && result_of(reader)
     RUBY
   end
+
+  context "when the first Ractor starts inside a TracePoint, as at a debugger's prompt" do
+    def at_prompt(code) = "TracePoint.new(:line) { $made ||= #{code} }.enable do\n1.to_s\nend"
+
+    it "lets the process exit" do
+      expect(run_script("#{at_prompt('RactorPool.new(size: 1)')}\nexit 3").status.exitstatus).to eq 3
+    end
+
+    {
+      "waits for that Ractor" => "result_of($made)",
+      "is busy" => "nil until reply.done?",
+      "sleeps, and sleeps its full time" => "sleep(1) == 1 || abort"
+    }.each do |doing, code|
+      it "serves it while the main Ractor #{doing}" do
+        expect(in_child(<<~RUBY)).to eq [1]
+          atom, reply = Atom.new([1]), Future.new
+          #{at_prompt('Ractor.new(atom, reply) { |its, out| sleep(0.05) && out.fulfill(its.value) }')}
+          #{code}
+          reply.value
+        RUBY
+      end
+    end
+  end
 end

@@ -61,7 +61,7 @@ impl Sleeper for Caller<'_> {
 /// The last resort, when the process is out of descriptors or threads: sleep a little, and let the
 /// wait function look and try again.
 #[cold]
-fn nap(ruby: &Ruby) -> Result<()> {
+pub fn nap(ruby: &Ruby) -> Result<()> {
     let _: magnus::Value = crate::vm::names::names().parking.call(ruby, "nap", ())?;
     Ok(())
 }

@@ -13,7 +13,7 @@ use super::request::Request;
 use crate::park::Caller;
 use crate::threads::{self, Cause};
 use crate::vm::object::Obj;
-use crate::{Result, vm};
+use crate::{Result, park, ractor, vm};
 
 /// One to take the next request, and one to stand by while that request runs user code.
 const MAX_IDLE: usize = 2;
@@ -35,13 +35,26 @@ impl Obj<Home> {
     /// Fails the waiting requests if the home has ended. Both a sender and a leaving agent call this
     /// after their own change, so one of them sees the other's.
     pub(super) fn ensure_served(&self, ruby: &Ruby) -> Result<()> {
-        while self.agents.with(|agents| agents.count == 0) {
+        while self.agents.with(|agents| agents.count == 0) && self.inbox.size() > 0 {
+            if self.is_unaware(ruby)? {
+                vm::summon::main_ractor(ruby);
+                park::nap(ruby)?;
+                continue;
+            }
             match self.next_request(ruby, Deadline::Now)? {
                 Some(request) => request.abandon(ruby, Outcome::Cancelled)?,
                 None => break,
             }
         }
         Ok(())
+    }
+
+    /// Whether this is the main Ractor, alive, and has yet to learn that there is another. Its hook
+    /// misses one that starts inside a TracePoint, as at a debugger's prompt.
+    fn is_unaware(&self, ruby: &Ruby) -> Result<bool> {
+        Ok(self.is_main
+            && !self.agents.with(|agents| agents.ending)
+            && !ractor::process_is_exiting(ruby)?)
     }
 
     fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
@@ -90,7 +103,10 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
         set_idle(false);
         match cause {
             Cause::Killed => home.ensure_agent(ruby),
-            Cause::RactorEnding => Ok(()),
+            Cause::RactorEnding => {
+                count(|agents| agents.ending = true);
+                Ok(())
+            }
         }
     });
     set_idle(false);

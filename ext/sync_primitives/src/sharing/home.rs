@@ -27,6 +27,8 @@ pub(super) struct Agents {
     pub count: usize,
     /// Those of them that are not performing a request.
     pub idle: usize,
+    /// Set when one is stopped by the end of its Ractor.
+    pub ending: bool,
 }
 
 impl AfterFork for Agents {
@@ -50,7 +52,7 @@ pub fn ractor_starting(ruby: &Ruby) -> Result<()> {
     }
     ractor::note_other_ractors(ruby)?;
     let home = Home::current(ruby)?;
-    if home.expects_requests.load(Relaxed) {
+    if home.expects_requests.load(Relaxed) || home.inbox.size() > 0 {
         home.ensure_agent(ruby)?;
     }
     Ok(())

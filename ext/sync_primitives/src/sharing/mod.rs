@@ -27,6 +27,7 @@ pub use home::{Home, ractor_starting};
 pub use request::{Reply, Task, pack, unpack};
 
 pub fn init(native: RModule) -> Result<()> {
+    crate::vm::summon::init(ractor_starting);
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
     native.define_singleton_method("class_name", function!(class_name, 1))?;
     native.define_singleton_method(

@@ -10,6 +10,7 @@ pub mod names;
 pub mod object;
 pub mod ractor;
 pub mod share;
+pub mod summon;
 pub mod thread;
 pub mod trace;
 pub mod value;

@@ -69,6 +69,7 @@ impl This {
                 self.first_thread_is_spawning.store(spawning, Relaxed);
             }
         };
+        crate::sharing::ractor_starting(ruby)?;
         note(true);
         let started = names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),));
         note(false);
