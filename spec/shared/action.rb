@@ -77,4 +77,15 @@ RSpec.shared_examples "an object with an action" do |trigger:|
       finish_with([log.pop])
     RUBY
   end
+
+  it "lets go of an action that can never run again" do
+    expect(with_action(<<~RUBY)).to eq 0
+      Large = Class.new
+      def holding(large) = build { large }
+      objects = Thread.new { Array.new(4) { holding(Large.new) } }.value
+      in_ractor(objects.first(2).freeze) { |some| some.each { trigger(_1) } }
+      objects.each(&:stop) && sleep(0.05)
+      survivors(Large)
+    RUBY
+  end
 end

@@ -34,4 +34,16 @@ RSpec.shared_examples "a pool with futures" do
       end
     RUBY
   end
+
+  it "keeps nothing of its finished jobs while it is idle" do
+    expect(with_pool(<<~RUBY, "size: 4, on_error: ->(_) {}")).to eq 0
+      Large = Struct.new(:text) { def call = raise(Failure) }
+      Failure = Class.new(StandardError)
+      Thread.new do
+        40.times { POOL.submit(Large.new("a")) { Large.new(_1) }.wait && POOL << Ractor.make_shareable(Large.new("b")) }
+      end.join
+      POOL.wait_idle && sleep(0.05)
+      survivors(Large) + survivors(Failure)
+    RUBY
+  end
 end

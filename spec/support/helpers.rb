@@ -85,6 +85,12 @@ module Helpers
     resident.call - before
   end
 
+  # How many objects of the class outlive a full collection.
+  def survivors(klass)
+    3.times { GC.start }
+    ObjectSpace.each_object(klass).count
+  end
+
   def compact_heap
     GC.start
     GC.compact if GC.respond_to?(:compact)

@@ -88,6 +88,7 @@ fn reset(ruby: &Ruby, barrier: Obj<Barrier>) -> Result<Value> {
 
 fn stop(barrier: Obj<Barrier>) -> Value {
     barrier.core.stop();
+    barrier.action.as_deref().map(Action::release);
     barrier.as_value()
 }
 

@@ -30,14 +30,21 @@ impl Native for Latch {
     }
 }
 
+impl Latch {
+    fn open(&self) {
+        self.action.as_deref().map(Action::release);
+        self.core.open();
+    }
+}
+
 /// Whoever runs the action opens the latch, so it opens even if the last counter is killed while
 /// the action runs at home.
 const ACT_AND_OPEN: Task = Task {
-    abandon: |_, latch, _| Obj::<Latch>::try_convert(latch).map(|latch| latch.core.open()),
+    abandon: |_, latch, _| Obj::<Latch>::try_convert(latch).map(|latch| latch.open()),
     ..Task::blocking(|ruby, latch, _| {
         let latch = Obj::<Latch>::try_convert(latch)?;
         let result = latch.action.as_ref().map(|action| action.call(ruby, ())).transpose();
-        latch.core.open();
+        latch.open();
         result.map(|_| Shareable::NIL)
     })
 };
@@ -95,6 +102,7 @@ fn r#await(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<Symbol> {
 
 fn stop(latch: Obj<Latch>) -> Value {
     latch.core.stop();
+    latch.action.as_deref().filter(|_| latch.core.is_stopped()).map(Action::release);
     latch.as_value()
 }
 

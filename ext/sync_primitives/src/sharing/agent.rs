@@ -13,6 +13,7 @@ use super::request::Request;
 use crate::park::Caller;
 use crate::threads::{self, Cause};
 use crate::vm::object::Obj;
+use crate::vm::value::clear_stack;
 use crate::{Result, park, ractor, vm};
 
 /// One to take the next request, and one to stand by while that request runs user code.
@@ -57,6 +58,18 @@ impl Obj<Home> {
             && !ractor::process_is_exiting(ruby)?)
     }
 
+    /// Not inlined, so that the caller's frame keeps nothing of the request.
+    #[inline(never)]
+    fn serve_one(&self, ruby: &Ruby, set_idle: &dyn Fn(bool)) -> Result<()> {
+        let Some(request) = self.next_request(ruby, Deadline::Never)? else { return Ok(()) };
+        set_idle(false);
+        if request.may_block() {
+            // It may wait for a Ractor that needs this home. Without a spare it still runs.
+            let _ = self.ensure_agent(ruby);
+        }
+        request.perform(ruby)
+    }
+
     fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
         match self.inbox.pop(|_| true, deadline, &mut Caller(ruby))? {
             Some(Popped::Item(request)) => Obj::at(ruby, request).map(Some),
@@ -83,13 +96,9 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
 
     let serve = || {
         let _: Value = ruby.thread_current().funcall("name=", ("SyncPrimitives home",))?;
-        while let Some(request) = home.next_request(ruby, Deadline::Never)? {
-            set_idle(false);
-            if request.may_block() {
-                // It may wait for a Ractor that needs this home. Without a spare it still runs.
-                let _ = home.ensure_agent(ruby);
-            }
-            request.perform(ruby)?;
+        loop {
+            clear_stack();
+            home.serve_one(ruby, &set_idle)?;
             if generation != sync_core::os::generation()
                 || home.agents.with(|agents| agents.idle >= MAX_IDLE)
             {

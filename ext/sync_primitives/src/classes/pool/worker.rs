@@ -74,24 +74,38 @@ impl This {
         self.now_holds(home.shareable());
         let _: Value = thread.funcall("name=", (self.thread_name(ruby, slot),))?;
 
+        while self.run_next(ruby, slot, false)? || {
+            vm::value::clear_stack();
+            self.run_next(ruby, slot, true)?
+        } {}
+        Ok(())
+    }
+
+    /// False if there was no job. Not inlined, so that the caller's frame keeps nothing of the job.
+    #[inline(never)]
+    fn run_next(&self, ruby: &Ruby, slot: Slot, may_wait: bool) -> Result<bool> {
         let mut next_callable = || {
             let job = self.core.try_next_job(slot, |job| matches!(job, Job::Callable(_)))?;
             self.custody.try_get(ruby, job.stored())
         };
-        loop {
-            let result = match self.core.next_job(slot, &mut Caller(ruby)) {
-                Ok(None) => return Ok(()),
-                Ok(Some(Job::Callable(job))) => self
-                    .custody
-                    .try_get(ruby, job)
-                    .map_or(Ok(()), |job| vm::call::call_each(ruby, job, &mut next_callable)),
-                Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
-                Err(interrupt) => Err(interrupt),
-            };
-            if let Err(error) = result {
-                self.report(ruby, rescue_detached(ruby, error)?)?;
-            }
+        let next = if may_wait {
+            self.core.next_job(slot, &mut Caller(ruby))
+        } else {
+            Ok(self.core.try_next_job(slot, |_| true))
+        };
+        let result = match next {
+            Ok(None) => return Ok(false),
+            Ok(Some(Job::Callable(job))) => self
+                .custody
+                .try_get(ruby, job)
+                .map_or(Ok(()), |job| vm::call::call_each(ruby, job, &mut next_callable)),
+            Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
+            Err(interrupt) => Err(interrupt),
+        };
+        if let Err(error) = result {
+            self.report(ruby, rescue_detached(ruby, error)?)?;
         }
+        Ok(true)
     }
 
     /// It calls no Ruby method, so the thread has its name before `new` can return.
