@@ -16,6 +16,7 @@ require Dir.exist?(File.dirname(binary)) ? binary : "sync_primitives/sync_primit
 
 require_relative "sync_primitives/internal/call"
 require_relative "sync_primitives/internal/primitive"
+require_relative "sync_primitives/internal/self_use"
 require_relative "sync_primitives/atom"
 require_relative "sync_primitives/atomic_boolean"
 require_relative "sync_primitives/atomic_condition_variable"
@@ -36,5 +37,5 @@ require_relative "sync_primitives/semaphore"
 module SyncPrimitives
   Background.watch_for_ractors
 
-  private_constant :Background, :Call, :Jobs, :Native, :PackedError, :Parking, :Pool, :Primitive, :Sharing
+  private_constant :Background, :Call, :Jobs, :Native, :PackedError, :Parking, :Pool, :Primitive, :SelfUse, :Sharing
 end

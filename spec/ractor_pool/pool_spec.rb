@@ -58,6 +58,35 @@ RSpec.describe SyncPrimitives::RactorPool do
     expect(error).to have_attributes(class: Ractor::IsolationError, message: /self/)
   end
 
+  context "with a block whose self is unshareable", if: RUBY_VERSION >= "4" do
+    def results_of(*bodies)
+      in_child(<<~RUBY)
+        def shout(text) = text.upcase
+        def wrapped(text) = format(text)
+        class Report
+          def initialize = @title = +"title"
+          def format(text) = "<\#{text}>"
+          def own = 1
+          def blocks = [#{bodies.map { |body| "proc { |x| #{body} }" }.join(', ')}]
+        end
+        pool = RactorPool.new(size: 1)
+        Report.new.blocks.map { |block| outcome { pool.map(["a"], &block).first } }
+      RUBY
+    end
+
+    it "refuses one that would show the loss, and names the way out" do
+      errors = results_of("format(x)", "own", "self", "self.class", "inspect", "to_s", "[x].map { format(_1) }",
+                          "@count = 1", "defined?(@title)", "wrapped(x)", "begin; Integer(x); rescue; own; end")
+      expect(errors).to all(be_a(Ractor::IsolationError).and(have_attributes(message: /self.*pool\.submit\(MyJob/)))
+    end
+
+    it "runs one that would not" do
+      expect(results_of("shout(x)", "Integer('7')", "String(\"<\#{x}>\")", "@unset", "x.instance_eval { self }",
+                        "loop { break sprintf('%s', x) }", "x => String; [x] in [_]"))
+        .to eq ["A", 7, "<a>", nil, "a", "a", true]
+    end
+  end
+
   it "does not let a block reach its method's $_" do
     result = with_workers("$_ = +'mine'; outcome { pool.submit { $_ }.value }")
     expect(result).to RUBY_VERSION >= "4" ? be_nil : be_a(Ractor::IsolationError)

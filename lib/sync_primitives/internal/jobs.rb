@@ -54,17 +54,15 @@ module SyncPrimitives
         return Ractor.make_shareable(block.dup) if Ractor.shareable?(receiver)
         raise Ractor::IsolationError, "its self is not shareable" unless Ractor.respond_to?(:shareable_proc)
 
-        check_instance_variables(block, receiver)
+        check_self(block, receiver)
         Ractor.shareable_proc(&block)
       end
 
       def code_of(block) = RubyVM::InstructionSequence.of(block).to_a.flatten
 
-      # The copy's self is nil, so it would quietly read them as nil.
-      def check_instance_variables(block, receiver)
-        names = Kernel === receiver ? receiver.instance_variables : []
-        used = names.empty? ? names : names & code_of(block)
-        raise Ractor::IsolationError, "it uses #{used.join(', ')} of a self that is not shareable" if used.any?
+      def check_self(block, receiver)
+        use = SelfUse.find(block, receiver)
+        raise Ractor::IsolationError, "it uses #{use} of a self that is not shareable" if use
       end
 
       # Before 4.0, once a method has set $~ or $_, every isolated copy of its blocks shares them with it.
