@@ -114,6 +114,16 @@ RSpec.describe SyncPrimitives::RactorPool do
     RUBY
   end
 
+  it "has written what a job printed by the time that it has finished" do
+    child = run_script(<<~RUBY)
+      module Hello; def self.call(text = "posted") = print(text); end
+      pool = RactorPool.new(size: 1)
+      (pool << Hello).wait_idle && $stdout.syswrite(", ")
+      pool.submit(Hello, "submitted").wait && exit!(true)
+    RUBY
+    expect(child.stdout).to eq "posted, submitted"
+  end
+
   it "kills a job that never yields" do
     expect(with_workers(<<~RUBY)).to be true
       pool.submit(started = Event.new) { |its| its.set && loop { nil } }

@@ -78,12 +78,14 @@ impl Future {
 }
 
 impl This {
-    /// Runs the job, unless it was cancelled, and always settles the future.
-    pub fn run(&self, ruby: &Ruby) -> Result<()> {
+    /// Runs the job, unless it was cancelled, and always settles the future, after `finish`.
+    pub fn run(&self, ruby: &Ruby, finish: impl FnOnce() -> Result<()>) -> Result<()> {
         let Some(job) = self.promise.start().and_then(|job| self.custody.try_get(ruby, job)) else {
             return Ok(());
         };
-        vm::call::apply(ruby, job)
+        let result = vm::call::apply(ruby, job);
+        vm::call::as_ensure(ruby, finish)
+            .and(result)
             .and_then(|result| self.fulfill(ruby, result))
             .or_else(|error| self.reject(ruby, rescue_detached(ruby, error)?))
             .map(drop)

@@ -11,6 +11,7 @@ use sync_core::os::Notifier;
 use sync_core::wait::Wake;
 
 use super::call::or_raise;
+use super::graph::{self, Kind};
 use super::value::Held;
 use crate::Result;
 use crate::vm::names::names;
@@ -205,4 +206,20 @@ pub fn spawn(ruby: &Ruby, subject: Value, body: Body) -> Result<()> {
     // The new thread cannot run before this one gives up the GVL. The variable, unlike the
     // argument, is marked and follows compaction.
     set_hidden_variable(thread, names().subject(ruby), subject)
+}
+
+/// Writes out what the current Ractor has printed. Each Ractor buffers its own output.
+pub fn flush_output(_: &Ruby) -> Result<()> {
+    protect(|| {
+        // SAFETY: both give the Ractor's current stream, and `protect` catches a failure to write.
+        unsafe {
+            for stream in [rb_sys::rb_ractor_stdout(), rb_sys::rb_ractor_stderr()] {
+                if graph::kind(Value::from_raw(stream)) == Kind::Io {
+                    rb_sys::rb_io_flush(stream);
+                }
+            }
+        }
+        NIL
+    })
+    .map(drop)
 }

@@ -85,7 +85,9 @@ impl This {
     #[inline(never)]
     fn run_next(&self, ruby: &Ruby, slot: Slot, may_wait: bool) -> Result<bool> {
         let mut next_callable = || {
-            let job = self.core.try_next_job(slot, |job| matches!(job, Job::Callable(_)))?;
+            let job = self
+                .core
+                .try_next_job(slot, |job| !self.on_ractors && matches!(job, Job::Callable(_)))?;
             self.custody.try_get(ruby, job.stored())
         };
         let next = if may_wait {
@@ -99,13 +101,25 @@ impl This {
                 .custody
                 .try_get(ruby, job)
                 .map_or(Ok(()), |job| vm::call::call_each(ruby, job, &mut next_callable)),
-            Ok(Some(job)) => job.future(ruby).map_or(Ok(()), |future| future.run(ruby)),
+            Ok(Some(job)) => {
+                job.future(ruby).map_or(Ok(()), |future| future.run(ruby, || self.flush(ruby)))
+            }
             Err(interrupt) => Err(interrupt),
         };
         if let Err(error) = result {
             self.report(ruby, rescue_detached(ruby, error)?)?;
         }
-        Ok(true)
+        vm::call::as_ensure(ruby, || self.flush(ruby)).map(|()| true)
+    }
+
+    /// A worker's Ractor writes its buffer only when it ends, and `exit!` does not wait for that.
+    #[inline]
+    fn flush(&self, ruby: &Ruby) -> Result<()> {
+        if !self.on_ractors {
+            return Ok(());
+        }
+        // A stream that is closed or broken has nothing to lose.
+        vm::thread::flush_output(ruby).or_else(|error| rescue(error).map(drop))
     }
 
     /// It calls no Ruby method, so the thread has its name before `new` can return.
