@@ -15,6 +15,7 @@ binary = File.join(__dir__, "sync_primitives", RUBY_VERSION[/\d+\.\d+/], "sync_p
 require Dir.exist?(File.dirname(binary)) ? binary : "sync_primitives/sync_primitives"
 
 require_relative "sync_primitives/internal/call"
+require_relative "sync_primitives/internal/copy"
 require_relative "sync_primitives/internal/primitive"
 require_relative "sync_primitives/internal/self_use"
 require_relative "sync_primitives/atom"
@@ -37,5 +38,6 @@ require_relative "sync_primitives/semaphore"
 module SyncPrimitives
   Background.watch_for_ractors
 
-  private_constant :Background, :Call, :Jobs, :Native, :PackedError, :Parking, :Pool, :Primitive, :SelfUse, :Sharing
+  private_constant :Background, :Call, :Copy, :Jobs, :Native, :PackedError, :Parking, :Pool, :Primitive, :SelfUse,
+                   :Sharing
 end

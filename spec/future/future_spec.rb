@@ -59,4 +59,23 @@ RSpec.describe SyncPrimitives::Future do
       outcome { future.value }.then { [_1.class.name, _1.message] }
     RUBY
   end
+
+  it "loses only the part of an error that cannot be carried" do
+    expect(in_child(<<~RUBY)).to eq ["outer", [7], nil, true, "KeyError", :b, true]
+      class Failure < StandardError
+        attr_accessor :detail, :lock, :atom
+      end
+      future, atom = Future.new, Atom.new
+      in_ractor(future, atom) do |its, shared|
+        Hash.new { 0 }.fetch(:b)
+      rescue KeyError
+        error = outcome { raise Failure, "outer" }
+        error.detail, error.lock, error.atom = [7], Mutex.new, shared
+        its.reject(error)
+      end
+      copy = future.error
+      [copy.message, copy.detail, copy.lock, copy.atom.equal?(atom), copy.cause.class.name, copy.cause.key,
+       copy.cause.backtrace.any?]
+    RUBY
+  end
 end

@@ -5,9 +5,6 @@ module SyncPrimitives
   # copied, never frozen.
   # @api private
   class Call
-    # Unshareable arguments travel as bytes, from which the worker makes copies that it may change.
-    Dump = Struct.new(:bytes)
-
     # The job of one batch of RactorPool#map.
     class Batch < Call
       # A while loop, because a block would cost as much as a tiny job does.
@@ -43,27 +40,13 @@ module SyncPrimitives
       return values if Ractor.shareable?(values.freeze)
 
       @dumped = true
-      values.map { |value| pack(value) }
+      values.map { |value| Copy.pack(value) }
     end
 
     def unpack(values)
       return values unless @dumped
 
-      values.map { |value| Dump === value ? Marshal.load(value.bytes) : value }
-    end
-
-    def pack(value)
-      Ractor.shareable?(value) ? value : Dump.new(Marshal.dump(value))
-    rescue TypeError
-      frozen_copy(value)
-    end
-
-    # For what Marshal cannot carry, such as an Array with an Atom in it.
-    def frozen_copy(value)
-      Sharing.refuse_io(value)
-      Ractor.make_shareable(value, copy: true)
-    rescue StandardError => e
-      Sharing.refuse(value, e)
+      values.map { |value| Copy.unpack(value) }
     end
   end
 end

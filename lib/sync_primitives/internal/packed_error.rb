@@ -5,42 +5,50 @@ module SyncPrimitives
   # exception itself will not do: its backtrace cannot be shared, and raising it writes to it.
   # @api private
   class PackedError
-    def initialize(error)
+    # The variables that the message and the backtrace stand for.
+    TEXTS = %i[mesg bt bt_locations].freeze
+
+    # @param outer [Array<Exception>] the errors that this one is a part of
+    def initialize(error, outer = [])
       @class = error.class
       @message = text_of(error)
       @backtrace = error.backtrace&.map { |line| String.new(line) }
-      @dump = dump(error)
+      @dump = attempt { Copy.dump(error) }
+      @parts = pack_parts(error, [*outer, error]) unless @dump
       Ractor.make_shareable(self)
     end
 
-    # With its instance variables and cause if Marshal can carry them, and otherwise without.
-    def unpack = load || rebuild
+    # With every instance variable, cause and detail that can be carried.
+    def unpack
+      error = attempt { Marshal.load(@dump) } if @dump
+      error.instance_of?(@class) ? error : rebuild
+    end
 
     private
 
-    def text_of(error)
-      String.new(error.message.to_s)
-    rescue StandardError
-      @class.to_s
-    end
-
-    def dump(error)
-      Marshal.dump(error)
-    rescue StandardError
+    def attempt
+      yield
+    rescue StandardError, SystemStackError
       nil
     end
 
-    def load
-      error = Marshal.load(@dump) if @dump
-      error if error.instance_of?(@class)
-    rescue StandardError
-      nil
+    def text_of(error) = attempt { String.new(error.message.to_s) } || @class.to_s
+
+    def pack_parts(error, outer)
+      Native.variables(error).each_slice(2).filter_map do |name, part|
+        next if TEXTS.include?(name) || outer.any? { |enclosing| enclosing.equal?(part) }
+
+        attempt { [name, Exception === part ? PackedError.new(part, outer) : Copy.pack(part)] }
+      end
     end
 
     def rebuild
       message = @message
       error = @class.allocate.exception(message)
-      # A class that builds its message from instance variables no longer has them.
+      @parts&.each do |name, part|
+        attempt { Native.set_variable(error, name, PackedError === part ? part.unpack : Copy.unpack(part)) }
+      end
+      # A class that builds its message from instance variables may no longer have them.
       error.define_singleton_method(:message) { message } unless text_of(error) == message
       error.set_backtrace(@backtrace.dup)
       error
