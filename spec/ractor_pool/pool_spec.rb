@@ -29,6 +29,17 @@ RSpec.describe SyncPrimitives::RactorPool do
     RUBY
   end
 
+  it "takes a Set that Marshal cannot carry, wherever it is in an argument" do
+    expect(with_workers(<<~RUBY)).to eq [[[1], 1], [[1], 2], false]
+      require "set"
+      Box = Struct.new(:set)
+      set = Set[Atom.new(0), list = [1]]
+      [pool.submit(set) { |its| [its.to_a.last, its.first.swap(&:succ)] }.value,
+       pool.submit([{ box: Box.new(set) }]) { |(its)| its[:box].set.then { [_1.to_a.last, _1.first.swap(&:succ)] } }.value,
+       list.frozen? || set.frozen?]
+    RUBY
+  end
+
   it "refuses an argument that cannot be copied" do
     errors = with_workers("[Mutex.new, $stdout].map { |part| outcome { pool.submit([part]) { 1 } } }")
     expect(errors).to all(be_a(Ractor::IsolationError))

@@ -23,10 +23,35 @@ module SyncPrimitives
 
       # For what Marshal cannot carry, such as an Array with an Atom in it.
       def frozen_copy(value)
-        Sharing.refuse_io(value)
-        Ractor.make_shareable(value, copy: true)
+        parts = Sharing.refuse_io(value)
+        return Ractor.make_shareable(value, copy: true) if parts.none? { |part| Sharing.native_set?(part) }
+
+        Native.share(deep_clone(value, {}.compare_by_identity))
       rescue StandardError => e
         Sharing.refuse(value, e)
+      end
+
+      # Ruby's own deep copy cannot look into a native Set.
+      def deep_clone(value, clones)
+        return value if Ractor.shareable?(value)
+
+        clones.fetch(value) do
+          clone = clones[value] = value.clone(freeze: false)
+          replace_parts(clone) { |part| deep_clone(part, clones) }
+          clone
+        end
+      end
+
+      def replace_parts(object, &copy)
+        object.instance_variables.each do |name|
+          object.instance_variable_set(name, yield(object.instance_variable_get(name)))
+        end
+        case object
+        when Array, Set then object.map!(&copy)
+        when Hash then object.transform_keys!(&copy).transform_values!(&copy)
+        when Struct then object.each_pair { |name, part| object[name] = yield(part) }
+        when Data then Data.instance_method(:initialize).bind_call(object, **object.to_h.transform_values(&copy))
+        end
       end
     end
   end

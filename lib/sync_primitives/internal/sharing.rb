@@ -8,7 +8,7 @@ module SyncPrimitives
       # For a value with opaque parts, an IO or a cycle. Ractor.make_shareable freezes as it goes, so
       # the parts that can fail go first, and a failure leaves the Arrays and Hashes round them unfrozen.
       def share_with_care(value)
-        refuse_io(value).each { |part| Ractor.make_shareable(part) if Native.opaque?(part) && !set?(part) }
+        refuse_io(value).each { |part| Ractor.make_shareable(part) if Native.opaque?(part) && !native_set?(part) }
         Ractor.make_shareable(value)
       rescue StandardError => e
         refuse(value, e)
@@ -34,6 +34,9 @@ module SyncPrimitives
 
         parts
       end
+
+      # As every Set is from Ruby 4.0.
+      def native_set?(object) = Native.opaque?(object) && defined?(::Set) && ::Set === object
 
       # Raises the IsolationError that +error+ stands for, or +error+ if it is an interrupt.
       def refuse(value, error)
@@ -63,13 +66,10 @@ module SyncPrimitives
 
           seen[part] = true
           pending.concat(Native.parts(part))
-          pending.concat(part.to_a) if Native.opaque?(part) && set?(part)
+          pending.concat(part.to_a) if native_set?(part)
         end
         seen.keys
       end
-
-      # From 4.0 a Set is native.
-      def set?(object) = defined?(::Set) && ::Set === object
     end
   end
 end
