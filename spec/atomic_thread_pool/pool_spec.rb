@@ -99,4 +99,13 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
       [latch.wait, $ended]
     RUBY
   end
+
+  it "rejects a job that breaks out of a method on another thread, and keeps its worker" do
+    expect(in_child(<<~RUBY)).to eq [LocalJumpError, true]
+      POOL = AtomicThreadPool.new(size: 1)
+      def each_item = POOL.submit { yield 1 }.value
+      worker = POOL.submit { Thread.current }.value
+      [outcome { to_enum(:each_item).first }.class, POOL.submit { Thread.current }.value == worker]
+    RUBY
+  end
 end
