@@ -39,9 +39,17 @@ RSpec.shared_examples "a shareable class" do
     RUBY
   end
 
+  it "is refused by YAML, and tells Active Support not to copy it" do
+    expect(in_child(<<~RUBY)).to eq [TypeError, false]
+      require "yaml"
+      object = Tours.build(:#{name})
+      [outcome { { a: object }.to_yaml }.class, object.duplicable?]
+    RUBY
+  end
+
   it "raises from every method when it was only allocated" do
     empty = described_class.allocate
-    record = Tours.take(name, empty).reject { |method, *| method == :inspect }
+    record = Tours.take(name, empty).reject { |method, *| %i[inspect duplicable?].include?(method) }
     expect(record.map { |_, result, _| result }.uniq - ["ArgumentError"]).to eq ["TypeError"]
     expect(empty.inspect).to eq "#<#{described_class} uninitialized>"
   end

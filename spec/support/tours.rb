@@ -51,7 +51,8 @@ module Tours
     def take(name, object = build(name))
       guide = Guide.new(object)
       public_send(name.to_s.gsub(/(?<=.)([A-Z])/, '_\1').downcase, guide)
-      guide.each_of(:inspect, :dup, :clone)
+      guide.each_of(:inspect, :dup, :clone, :duplicable?)
+      guide.call(:encode_with, nil)
       guide.record
     end
 

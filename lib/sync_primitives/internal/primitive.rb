@@ -13,6 +13,14 @@ module SyncPrimitives
       "#<#{self.class} uninitialized>"
     end
 
+    # Tells Active Support's +deep_dup+ to keep this very object.
+    # @return [false]
+    def duplicable? = false
+
+    # Refuses YAML, as Marshal is refused.
+    # @raise [TypeError]
+    def encode_with(_coder) = raise(TypeError, "can't dump #{self.class}")
+
     private
 
     def initialize_copy(_original)
