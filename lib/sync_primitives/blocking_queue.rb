@@ -70,7 +70,9 @@ module SyncPrimitives
       array = items.to_a if items.respond_to?(:to_a)
       return array if array.is_a?(Array)
 
-      raise TypeError, "can't convert #{items.class} into Array" unless items.respond_to?(:to_a)
+      unless items.respond_to?(:to_a)
+        raise TypeError, "can't convert #{items.class} into Array (the argument is items; give a bound as max:)"
+      end
 
       raise TypeError, "can't convert #{items.class} to Array (#{items.class}#to_a gives #{array.class})"
     end

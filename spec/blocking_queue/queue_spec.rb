@@ -33,7 +33,7 @@ RSpec.describe SyncPrimitives::BlockingQueue do
   end
 
   it "refuses bad items and a bad max" do
-    expect { described_class.new(42) }.to raise_error(TypeError, "can't convert Integer into Array")
+    expect { described_class.new(42) }.to raise_error(TypeError, /\Acan't convert Integer into Array.*items.*max:/)
     expect { described_class.new([1, 2], max: 1) }.to raise_error(ArgumentError, /items.*max/)
     expect { described_class.new(max: 0) }.to raise_error(ArgumentError, /max/)
     expect { described_class.new(max: "1") }.to raise_error(TypeError, /max/)
