@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require_relative "../spec/support/samples"
 require_relative "world"
 
 # Does random things to the world. Each move either happens and is booked, or is interrupted while it
@@ -7,7 +8,8 @@ require_relative "world"
 class Actor
   include SyncPrimitives
 
-  MOVES = %i[swap push pop relay borrow meet invite accept flicker post kill_worker await_job await_signal].freeze
+  MOVES = %i[swap push pop relay replace read exhibit visit borrow meet invite accept flicker post kill_worker
+             await_job await_signal].freeze
 
   # Takes its amount off the books, and then perhaps takes its worker down.
   Job = Struct.new(:world, :amount, :fatal) do
@@ -51,6 +53,32 @@ class Actor
 
   def relay = world.relay.push(:baton).pop
 
+  def sample = Samples.make(amount)
+  def verify(value) = world.check("a large value is whole", Samples.intact?(value))
+
+  def replace = verify(world.large.value = sample)
+
+  def read = verify(world.large.value)
+
+  # New holders, so that their values are not published until a visitor asks.
+  def exhibit
+    return unless may_start_thread?
+
+    values = Array.new(3) { sample }
+    world.exhibits.push([Atom.new(values[0]), Future.new.tap { _1.fulfill(values[1]) }, BlockingQueue.new([values[2]])],
+                        timeout:)
+    values.each { |value| verify(value) }
+  end
+
+  def visit
+    atom, future, queue = world.exhibits.pop(timeout:)
+    [atom.value, future.value, queue.pop].each { |value| verify(value) } if atom
+  rescue Ractor::IsolationError
+    world.check("a live home is not said to have ended", world.stop.true?)
+  end
+
+  def may_start_thread? = !FRAGILE_MN_THREADS || Ractor.current == Ractor.main
+
   def borrow
     world.semaphore.acquire(count = @random.rand(1..2), timeout: [timeout, 0.05].sample(random: @random)) do
       world.check("permits are not overdrawn", world.book(:holders).increment(count) <= World::PERMITS)
@@ -63,8 +91,7 @@ class Actor
   def meet = world.barrier.wait(timeout * 2) ? world.book(:fulfilled).increment : world.barrier.reset
 
   def invite
-    may_start_thread = !FRAGILE_MN_THREADS || Ractor.current == Ractor.main
-    barrier = CyclicBarrier.new(2, &(-> {} if @random.rand(2).zero? && may_start_thread))
+    barrier = CyclicBarrier.new(2, &(-> {} if @random.rand(2).zero? && may_start_thread?))
     world.meetings << [barrier, theirs = Future.new]
     mine = barrier.await(timeout)
     world.check("a round has one outcome", theirs.value == mine) if theirs.wait(timeout)

@@ -10,11 +10,12 @@ HANG_SECONDS = 60
 # Ruby 3.4 runs no Ractor at all with a limit of 1.
 MAX_CPU = RUBY_VERSION.start_with?("3.4") ? "2" : "1"
 SETTINGS = [{}, {}, { "RUBY_MAX_CPU" => MAX_CPU }, { "RUBY_MN_THREADS" => "1" }].freeze
+SELECTORS = [{}, { "IO_EVENT_SELECTOR" => "Select" }].freeze
 
 def now = Process.clock_gettime(Process::CLOCK_MONOTONIC)
 
 def run_epoch(seed)
-  env = SETTINGS[seed % SETTINGS.size]
+  env = SETTINGS[seed % SETTINGS.size].merge(SELECTORS[seed / SETTINGS.size % SELECTORS.size])
   pid = spawn(env, RbConfig.ruby, "-I#{__dir__}/../lib", "#{__dir__}/epoch.rb", seed.to_s, pgroup: true)
   status = Process.detach(pid).join(HANG_SECONDS)&.value
   Process.kill("KILL", -pid) unless status

@@ -9,12 +9,13 @@ class World
   PERMITS = 3
   PARTIES = 3
 
-  attr_reader :atom, :queue, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
+  attr_reader :atom, :large, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
 
   def initialize(ractors:)
     @books = %i[swaps queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
     @atom = Atom.new([0])
-    @queue = BlockingQueue.new(max: 4)
+    @large = Atom.new(Samples.make(0))
+    @queue, @exhibits = Array.new(2) { BlockingQueue.new(max: 4) }
     @relay, @meetings = Array.new(2) { BlockingQueue.new }
     @semaphore = Semaphore.new(PERMITS)
     @barrier = CyclicBarrier.new(PARTIES) { book(:actions).increment }
@@ -42,7 +43,7 @@ class World
     book(:faults).value.zero?
   end
 
-  def waiters = [queue, relay, meetings].sum(&:num_waiting) + [semaphore, barrier, event].sum(&:number_waiting)
+  def waiters = [queue, exhibits, relay, meetings].sum(&:num_waiting) + [semaphore, barrier, event].sum(&:number_waiting)
 
   private
 
