@@ -12,6 +12,14 @@ const IMMEDIATE: u64 = 0b111;
 pub struct Word(pub u64);
 
 impl Word {
+    /// No value at all.
+    pub const VACANT: Self = Self(UNPUBLISHED);
+
+    #[inline]
+    pub fn occupied(self) -> Option<Self> {
+        (self != Self::VACANT).then_some(self)
+    }
+
     /// `address` is aligned to eight bytes, and its top bit is clear.
     #[inline]
     pub fn unpublished(address: u64) -> Self {

@@ -2,11 +2,14 @@
 
 pub mod atom;
 pub mod barrier;
+pub mod claim;
 pub mod condition;
 pub mod event;
 mod fifo;
 pub mod integer;
 pub mod latch;
+pub mod map;
+pub mod once;
 pub mod pool;
 pub mod promise;
 pub mod queue;

@@ -6,6 +6,7 @@
 
 mod barrier;
 mod flags;
+mod map;
 mod pool;
 mod publishing;
 mod queue;
