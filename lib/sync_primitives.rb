@@ -17,17 +17,21 @@ require Dir.exist?(File.dirname(binary)) ? binary : "sync_primitives/sync_primit
 require_relative "sync_primitives/internal/call"
 require_relative "sync_primitives/internal/copy"
 require_relative "sync_primitives/internal/primitive"
+require_relative "sync_primitives/internal/collection"
 require_relative "sync_primitives/internal/self_use"
 require_relative "sync_primitives/atom"
 require_relative "sync_primitives/atomic_boolean"
 require_relative "sync_primitives/atomic_condition_variable"
 require_relative "sync_primitives/atomic_count_down_latch"
 require_relative "sync_primitives/atomic_integer"
+require_relative "sync_primitives/atomic_map"
+require_relative "sync_primitives/atomic_set"
 require_relative "sync_primitives/atomic_thread_pool"
 require_relative "sync_primitives/blocking_queue"
 require_relative "sync_primitives/cyclic_barrier"
 require_relative "sync_primitives/event"
 require_relative "sync_primitives/future"
+require_relative "sync_primitives/lazy"
 require_relative "sync_primitives/ractor_pool"
 require_relative "sync_primitives/semaphore"
 
@@ -38,6 +42,6 @@ require_relative "sync_primitives/semaphore"
 module SyncPrimitives
   Background.watch_for_ractors
 
-  private_constant :Background, :Call, :Copy, :Jobs, :Native, :PackedError, :Parking, :Pool, :Primitive, :SelfUse,
-                   :Sharing
+  private_constant :Background, :Call, :Collection, :Copy, :Jobs, :Native, :PackedError, :Parking, :Pool,
+                   :Primitive, :SelfUse, :Sharing
 end

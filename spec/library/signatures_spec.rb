@@ -42,7 +42,7 @@ RSpec.describe "the public methods" do
   classes = SyncPrimitives.constants.map { SyncPrimitives.const_get(_1) }.grep(Class).reject { _1 <= Exception }
   classes.each do |klass|
     context "of #{klass}" do
-      let(:names) { (klass.public_instance_methods - Object.public_instance_methods) | [:inspect] }
+      let(:names) { klass.public_instance_methods.select { klass.instance_method(_1).owner.name.start_with?("SyncPrimitives") } }
 
       it "are those in the signatures, with the same arguments" do
         methods = declared(klass)

@@ -2,13 +2,14 @@
 
 RSpec.shared_examples "a shareable class" do
   name = described_class.name.split("::").last
+  collection = described_class < Enumerable
 
   it "is frozen and shareable as soon as it is made" do
     expect(in_child("object = Tours.build(:#{name}); [object.frozen?, Ractor.shareable?(object)]")).to eq [true, true]
   end
 
   it "has a tour that calls every public method" do
-    methods = described_class.public_instance_methods - Object.public_instance_methods
+    methods = described_class.public_instance_methods - Object.public_instance_methods - Enumerable.instance_methods
     expect(in_child("Tours.take(:#{name}).map(&:first)")).to include(*methods)
   end
 
@@ -31,7 +32,7 @@ RSpec.shared_examples "a shareable class" do
     expect(in_child("object = Tours.build(:#{name}); GC.verify_internal_consistency; object.frozen?")).to be true
   end
 
-  it "cannot be copied or dumped" do
+  it "cannot be copied or dumped", unless: collection do
     expect(in_child(<<~RUBY)).to eq [TypeError] * 4
       object = Tours.build(:#{name})
       [-> { object.dup }, -> { object.clone }, -> { object.clone(freeze: false) }, -> { Marshal.dump(object) }]
@@ -39,8 +40,8 @@ RSpec.shared_examples "a shareable class" do
     RUBY
   end
 
-  it "is refused by YAML, and tells Active Support not to copy it" do
-    expect(in_child(<<~RUBY)).to eq [TypeError, false]
+  it "is refused by YAML, and tells Active Support whether to copy it" do
+    expect(in_child(<<~RUBY)).to eq [TypeError, collection || false]
       require "yaml"
       object = Tours.build(:#{name})
       [outcome { { a: object }.to_yaml }.class, object.duplicable?]
@@ -58,7 +59,7 @@ RSpec.shared_examples "a shareable class" do
     error, same = in_child(<<~RUBY)
       object = Tours.build(:#{name})
       args, keywords = Tours.arguments(:#{name})
-      [outcome { object.send(:initialize, *args, **keywords) }, Tours.take(:#{name}, object) == Tours.take(:#{name})]
+      [outcome { object.send(:initialize, *args, **keywords) { 1 } }, Tours.take(:#{name}, object) == Tours.take(:#{name})]
     RUBY
     expect(error).to be_a(TypeError).and have_attributes(message: /already initialized/)
     expect(same).to be true
@@ -75,7 +76,7 @@ RSpec.shared_examples "a shareable class" do
         end
       end
       args, keywords = Tours.arguments(:#{name})
-      object = subclass.new(*args, **keywords)
+      object = subclass.new(*args, **keywords) { 1 }
       [Ractor.shareable?(object), object.label]
     RUBY
   end
@@ -84,7 +85,7 @@ RSpec.shared_examples "a shareable class" do
     expect(in_child(<<~RUBY)).to eq [Ractor::IsolationError, false]
       subclass = Class.new(#{name}) { def initialize(...) = (@logs = [$stdout]) && super }
       args, keywords = Tours.arguments(:#{name})
-      [outcome { subclass.new(*args, **keywords) }.class, $stdout.frozen?]
+      [outcome { subclass.new(*args, **keywords) { 1 } }.class, $stdout.frozen?]
     RUBY
   end
 end

@@ -37,8 +37,10 @@ module Tours
     def build(name)
       klass = SyncPrimitives.const_get(name)
       args, keywords = arguments(name)
-      klass.new(*args, **keywords)
+      klass.new(*args, **keywords, &block_for(name))
     end
+
+    def block_for(name) = (Ractor.make_shareable(proc { 1 }) if name.to_s == "Lazy")
 
     def arguments(name)
       case name.to_s
@@ -104,6 +106,29 @@ module Tours
       guide.each_of(:try_acquire, :release, :available_permits, :number_waiting)
     end
 
+    def atomic_map(guide)
+      %i[[]= put get_and_set put_if_absent replace_if_exists get_or_default fetch fetch_or_store delete_pair]
+        .each { |name| guide.call(name, "key", name) }
+      %i[compute_if_absent compute_if_present compute].each { |name| guide.call(name, [1]) { name } }
+      guide.call(:merge_pair, [1], 2) { 3 }
+      guide.call(:replace_pair, [1], 3, 4)
+      %i[[] get key? value? key fetch compute delete].each { |name| guide.call(name, 4) }
+      %i[each_pair each_key each_value].each { |name| guide.call(name) { nil } }
+      guide.each_of(:keys, :values, :to_h)
+      collection(guide)
+    end
+
+    def atomic_set(guide)
+      %i[add << add? include? member? delete? delete add?].each { |name| guide.call(name, "item") }
+      guide.call(:length)
+      collection(guide)
+    end
+
+    def lazy(guide)
+      guide.call(:value, timeout: "1")
+      guide.each_of(:ready?, :value, :ready?)
+    end
+
     def future(guide)
       timeouts(guide)
       guide.call(:value, timeout: 0)
@@ -141,6 +166,12 @@ module Tours
       guide.call(:compare_and_set, 2, 3)
       guide.call(:exchange, 4)
       guide.call(:value)
+    end
+
+    def collection(guide)
+      guide.call(:each) { nil }
+      guide.call(:marshal_load, [0])
+      guide.each_of(:size, :empty?, :marshal_dump, :clear)
     end
 
     def timeouts(guide)

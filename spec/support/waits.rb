@@ -112,6 +112,35 @@ module Waits
     def waiting = @event.number_waiting
   end
 
+  # Another thread's block has what the wait needs, until the gate opens. In a forked child it has not.
+  class Claimed < Base
+    def initialize
+      @gate = Gate.new
+      super
+      Helpers.background { hold }
+      Helpers.eventually { @gate.waiting == 1 }
+    end
+
+    def release = @gate.open
+    def close = release
+  end
+
+  class MapCompute < Claimed
+    def build = AtomicMap.new
+    def hold = object.compute(:key) { @gate.call }
+    def wait(**options) = unless_timed_out { object.compute(:key, **options) { 1 } }
+  end
+
+  class MapComputeIfAbsent < MapCompute
+    def wait(**options) = unless_timed_out { object.compute_if_absent(:key, **options) { 1 } }
+  end
+
+  class LazyValue < Claimed
+    def build = @gate.then { |gate| Lazy.new { gate.call } }
+    def hold = object.value
+    def wait(**options) = unless_timed_out { object.value(**options) }
+  end
+
   # A pool whose one worker is busy and whose queue is full.
   class PoolPost < Base
     def build

@@ -17,7 +17,16 @@ module SyncPrimitives
 
       def unpack(packed) = Dump === packed ? Marshal.load(packed.bytes) : packed
 
-      def dump(value) = Marshal.dump(value)
+      # A map inside refuses, as an Atom does, since writes to a copy of it would be lost.
+      def dump(value)
+        outer = dumping?
+        Thread.current[:sync_primitives_dumping] = true
+        Marshal.dump(value)
+      ensure
+        Thread.current[:sync_primitives_dumping] = outer
+      end
+
+      def dumping? = Thread.current[:sync_primitives_dumping]
 
       private
 

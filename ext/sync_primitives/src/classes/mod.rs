@@ -9,6 +9,8 @@ mod event;
 mod future;
 mod integer;
 mod latch;
+mod lazy;
+mod map;
 mod pool;
 mod queue;
 mod semaphore;
@@ -29,6 +31,8 @@ pub fn define(ruby: &Ruby, namespace: RModule, native: RModule) -> Result<()> {
     future::define(&classes)?;
     integer::define(&classes)?;
     latch::define(&classes)?;
+    lazy::define(&classes)?;
+    map::define(&classes)?;
     pool::define(&classes)?;
     queue::define(&classes)?;
     semaphore::define(&classes)

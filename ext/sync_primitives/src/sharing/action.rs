@@ -3,6 +3,7 @@
 use magnus::prelude::*;
 use magnus::{ArgList, Error, Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
+use sync_core::wait::Deadline;
 
 use super::{Custody, Reply, Task};
 use crate::Result;
@@ -63,14 +64,22 @@ impl Action {
         subject: Shareable,
         argument: Shareable,
     ) -> Result<Value> {
+        self.trigger_until(ruby, task, subject, argument, Deadline::Never)
+    }
+
+    /// As `trigger`. The deadline bounds only a wait for the home.
+    pub fn trigger_until(
+        &self,
+        ruby: &Ruby,
+        task: Task,
+        subject: Shareable,
+        argument: Shareable,
+        deadline: Deadline,
+    ) -> Result<Value> {
         if self.runs_here(ruby) {
             return Ok((task.run)(ruby, subject.get(ruby), argument.get(ruby))?.get(ruby));
         }
-        Self::result(ruby, self.custody.home(ruby)?.ask(ruby, task, subject, argument)?)
-    }
-
-    pub fn result(ruby: &Ruby, reply: Reply) -> Result<Value> {
-        match reply {
+        match self.custody.home(ruby)?.ask_until(ruby, task, subject, argument, deadline)? {
             Reply::Done(result) => Ok(result),
             Reply::Killed => {
                 let message =

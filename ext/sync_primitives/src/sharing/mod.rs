@@ -6,10 +6,11 @@
 
 mod action;
 mod agent;
+pub mod claims;
 mod custody;
 mod holder;
 mod home;
-mod pacing;
+pub mod pacing;
 mod request;
 
 use magnus::prelude::*;
@@ -27,6 +28,7 @@ pub use home::{Home, ractor_starting};
 pub use request::{Reply, Task, pack, unpack};
 
 pub fn init(native: RModule) -> Result<()> {
+    claims::init();
     crate::vm::summon::init(ractor_starting);
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
     native.define_singleton_method("class_name", function!(class_name, 1))?;

@@ -1,11 +1,14 @@
 //! Work that one Ractor asks of another's home. All that passes between them is shareable.
 
+use std::sync::Arc;
+
 use magnus::prelude::*;
 use magnus::{Error, Exception, Ruby, Value};
+use sync_core::primitives::claim::{Claim, Party};
 use sync_core::primitives::promise::{Outcome, Promise};
 use sync_core::wait::Deadline;
 
-use super::{Home, share};
+use super::{Home, claims, share};
 use crate::Result;
 use crate::park::Caller;
 use crate::vm::call::as_ensure;
@@ -53,6 +56,8 @@ pub struct Request {
     /// Rejected with a packed error, or with nil if the agent was killed. Cancelled if the home has
     /// ended. A fork orphans it, so a child never performs its parent's requests.
     reply: Promise<Shareable>,
+    /// The agent's while it runs the task, so that a deadlock through a request is seen too.
+    claim: Arc<Claim>,
 }
 
 data_type!(Request, c"SyncPrimitives request");
@@ -60,6 +65,12 @@ data_type!(Request, c"SyncPrimitives request");
 impl Native for Request {
     fn trace(&self, tracer: &Tracer) {
         tracer.visit_all([self.subject, self.argument].into_iter().chain(self.reply.content()));
+    }
+}
+
+impl Request {
+    fn new(task: Task, subject: Shareable, argument: Shareable, claim: Arc<Claim>) -> Self {
+        Self { task, subject, argument, reply: Promise::new(Some(subject)), claim }
     }
 }
 
@@ -77,7 +88,13 @@ impl Obj<Request> {
             self.reply.settle(outcome(value));
             self.now_holds(value);
         };
-        (self.task.run)(ruby, self.subject.get(ruby), self.argument.get(ruby))
+        let run = |agent| {
+            self.claim.pass_to(agent);
+            let result = (self.task.run)(ruby, self.subject.get(ruby), self.argument.get(ruby));
+            self.claim.release();
+            result
+        };
+        claims::as_party(ruby, run)
             .map(|result| settle(Outcome::Fulfilled, result))
             .or_else(|error| {
                 settle(Outcome::Rejected, pack(ruby, rescue_detached(ruby, error)?)?);
@@ -103,7 +120,10 @@ impl Obj<Home> {
         subject: Shareable,
         argument: Shareable,
     ) -> Result<Obj<Request>> {
-        let request = Request { task, subject, argument, reply: Promise::new(Some(subject)) };
+        self.post(ruby, Request::new(task, subject, argument, Claim::new(Party::default())))
+    }
+
+    fn post(&self, ruby: &Ruby, request: Request) -> Result<Obj<Request>> {
         let request = Obj::internal(ruby, request)?;
         self.inbox.try_push(request.shareable());
         self.now_holds(request.shareable());
@@ -120,12 +140,29 @@ impl Obj<Home> {
         subject: Shareable,
         argument: Shareable,
     ) -> Result<Reply> {
-        let request = self.send(ruby, task, subject, argument)?;
-        match request.reply.wait(Deadline::Never, &mut Caller(ruby))? {
+        self.ask_until(ruby, task, subject, argument, Deadline::Never)
+    }
+
+    /// As `ask`, and raises `TimeoutError`.
+    pub fn ask_until(
+        &self,
+        ruby: &Ruby,
+        task: Task,
+        subject: Shareable,
+        argument: Shareable,
+        deadline: Deadline,
+    ) -> Result<Reply> {
+        let claim = Claim::new(Party::default());
+        let outcome = claims::waiting_for(ruby, &claim, || {
+            let request = self.post(ruby, Request::new(task, subject, argument, claim.clone()))?;
+            request.reply.wait(deadline, &mut Caller(ruby))
+        })?;
+        match outcome {
+            None => Err(claims::timed_out(ruby)),
             Some(Outcome::Fulfilled(result)) => Ok(Reply::Done(result.get(ruby))),
             Some(Outcome::Rejected(Shareable::NIL) | Outcome::Orphaned) => Ok(Reply::Killed),
             Some(Outcome::Rejected(packed)) => Err(Error::from(unpack(packed.get(ruby))?)),
-            Some(Outcome::Cancelled) | None => Ok(Reply::Ended),
+            Some(Outcome::Cancelled) => Ok(Reply::Ended),
         }
     }
 }

@@ -63,6 +63,13 @@ unsafe fn call_unprotected(ruby: &Ruby, callable: Value, args: &[Value]) -> VALU
     }
 }
 
+/// `callable.call(*args)`.
+#[inline]
+pub fn call(ruby: &Ruby, callable: Value, args: &[Value]) -> Result<Value> {
+    // SAFETY: the closure is protected and owns nothing, and the call gives a value.
+    unsafe { protect(|| call_unprotected(ruby, callable, args)).map(|raw| Value::from_raw(raw)) }
+}
+
 /// Calls `first`, then each callable that `next` gives, under one `rb_protect`. It ends at the
 /// first exception. `next` must not call Ruby.
 pub fn call_each(

@@ -6,6 +6,7 @@
 pub mod call;
 pub mod faults;
 pub mod graph;
+pub mod key;
 pub mod names;
 pub mod object;
 pub mod ractor;

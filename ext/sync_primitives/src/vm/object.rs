@@ -150,6 +150,13 @@ impl<T: Native> Obj<T> {
         Self::try_convert(object.get(ruby))
     }
 
+    /// As [`Obj::at`], for code that a mark function runs too.
+    #[inline]
+    pub fn of(object: Shareable) -> Option<Self> {
+        // SAFETY: its holder has traced it since it was stored.
+        Self::from_value(unsafe { Value::from_raw(object.0) })
+    }
+
     /// `None` unless `value` is a filled object of this type.
     #[inline]
     pub fn from_value(value: Value) -> Option<Self> {

@@ -89,7 +89,7 @@ pub(super) fn seal(empty: Value) -> Result<()> {
 ///
 /// It may raise, so it runs under `protect` with no frame between that owns anything.
 #[inline]
-unsafe fn flag(raw: VALUE) {
+pub(super) unsafe fn flag(raw: VALUE) {
     // SAFETY: the caller owns the object, which starts with its flags. Where one collector serves
     // all Ractors, the flag is all that Ruby's own walk leaves behind, once the object has a buffer
     // of its own. That walk builds a table even for one object, which is most of its cost.

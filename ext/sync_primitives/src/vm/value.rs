@@ -82,7 +82,9 @@ impl Stored {
 
     #[inline]
     pub fn get(self, owner: Owner) -> Value {
-        Held(self.raw()).get(owner.ruby())
+        // The collector does not know an unpublished word for a reference, so the compiler must not
+        // keep that in place of the value.
+        Held(std::hint::black_box(self.raw())).get(owner.ruby())
     }
 
     /// Published, if it has become shareable. It may run under a lock.

@@ -1,0 +1,77 @@
+//! Hashing, comparing and copying keys, as a Hash does.
+
+use magnus::Value;
+use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
+use rb_sys::{VALUE, ruby_fl_type, ruby_value_type};
+
+use super::faults::RACTORS_COLLECT_ALONE;
+use super::graph::{self, Kind};
+use super::value::{has_flag, heap_type, is_immediate};
+use crate::Result;
+
+/// How a key finds its equal.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    /// An immediate or a Symbol.
+    Identity,
+    /// An instance of String itself. Against another such, no method is called.
+    Text,
+    /// Its `hash` and `eql?` may be a user's.
+    Method,
+}
+
+#[inline(always)]
+pub fn comparison(key: Value) -> Comparison {
+    let raw = key.as_raw();
+    if is_immediate(raw) || heap_type(raw) == ruby_value_type::RUBY_T_SYMBOL as VALUE {
+        Comparison::Identity
+    } else if graph::is_exact_string(key) {
+        Comparison::Text
+    } else {
+        Comparison::Method
+    }
+}
+
+#[inline(always)]
+pub fn hash(key: Value, comparison: Comparison) -> Result<u64> {
+    // SAFETY: it takes any value. It can raise only from a method, and then it is protected.
+    let hash = || unsafe { rb_sys::rb_hash(key.as_raw()) };
+    Ok((if comparison == Comparison::Method { protect(hash)? } else { hash() }) as _)
+}
+
+/// `text.eql?(other)`, or `None` if that takes a method call. It may run under a lock.
+#[inline(always)]
+pub fn is_same_text(text: Value, other: Value) -> Option<bool> {
+    let both = graph::is_exact_string(text) && graph::is_exact_string(other);
+    // SAFETY: both are Strings, and the call neither raises nor allocates.
+    both.then(|| unsafe { rb_sys::rb_str_hash_cmp(text.as_raw(), other.as_raw()) == 0 })
+}
+
+/// The key to store: a frozen copy of an unfrozen String, and any other as it is.
+#[inline]
+pub fn storable(key: Value) -> Result<Value> {
+    let raw = key.as_raw();
+    if graph::kind(key) != Kind::String || has_flag(raw, ruby_fl_type::RUBY_FL_FREEZE) {
+        return Ok(key);
+    }
+    // SAFETY: it is a String, which the stack keeps in place while its bytes are copied. The copy
+    // refers to nothing, and the protected closure owns nothing.
+    unsafe {
+        protect(|| match graph::is_plain(key, Kind::String) {
+            // Ruby makes an interned String shareable without the table that its walk builds.
+            true if RACTORS_COLLECT_ALONE => rb_sys::rb_str_to_interned_str(raw),
+            true => {
+                let (bytes, length) = (rb_sys::RSTRING_PTR(raw), rb_sys::RSTRING_LEN(raw));
+                let copy = rb_sys::rb_enc_str_new(bytes, length, rb_sys::rb_enc_get(raw));
+                super::value::keep_alive(key);
+                super::share::flag(copy);
+                copy
+            }
+            false if rb_sys::rb_obj_class(raw) == rb_sys::rb_cString => {
+                rb_sys::rb_str_new_frozen(raw)
+            }
+            false => raw,
+        })
+        .map(|raw| Value::from_raw(raw))
+    }
+}
