@@ -1,15 +1,17 @@
 # frozen_string_literal: true
 
 require_relative "../spec/support/samples"
+require_relative "collection_moves"
 require_relative "world"
 
 # Does random things to the world. Each move either happens and is booked, or is interrupted while it
 # blocks. A wait with no timeout is sure to be released, so a lost wake-up hangs the epoch.
 class Actor
   include SyncPrimitives
+  include CollectionMoves
 
   MOVES = %i[swap push pop relay replace read exhibit visit borrow meet invite accept flicker post kill_worker
-             await_job await_signal].freeze
+             await_job await_signal tally churn memoise enrol force].freeze
 
   # Takes its amount off the books, and then perhaps takes its worker down.
   Job = Struct.new(:world, :amount, :fatal) do

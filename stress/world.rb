@@ -9,14 +9,17 @@ class World
   PERMITS = 3
   PARTIES = 3
 
-  attr_reader :atom, :large, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
+  attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
 
   def initialize(ractors:)
-    @books = %i[swaps queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
+    @books = %i[swaps tallies members queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
     @atom = Atom.new([0])
     @large = Atom.new(Samples.make(0))
     @queue, @exhibits = Array.new(2) { BlockingQueue.new(max: 4) }
     @relay, @meetings = Array.new(2) { BlockingQueue.new }
+    @map = AtomicMap.new
+    @set = AtomicSet.new
+    @lazy = Atom.new(Lazy.new { Samples.make(0) })
     @semaphore = Semaphore.new(PERMITS)
     @barrier = CyclicBarrier.new(PARTIES) { book(:actions).increment }
     @event = Event.new
@@ -52,6 +55,8 @@ class World
       "every accepted job ran once" => book(:jobs).value.zero?,
       "every pushed item was popped once" => book(:queued).value.zero?,
       "no swap was lost" => atom.value == [book(:swaps).value],
+      "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
+      "each member was added once" => set.size == book(:members).value,
       "every permit came back" => semaphore.available_permits == PERMITS,
       "no round was fulfilled without its action" => book(:fulfilled).value <= book(:actions).value * PARTIES,
       "no waiter is left" => waiters.zero?,
