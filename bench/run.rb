@@ -10,7 +10,7 @@ require "json"
 require "sync_primitives"
 require_relative "harness"
 require_relative "report"
-%w[calls threads ractors scaling resources].each { |rows| require_relative "rows/#{rows}" }
+%w[calls threads ractors scaling resources collections].each { |rows| require_relative "rows/#{rows}" }
 
 Warning[:experimental] = false
 $stdout.sync = true

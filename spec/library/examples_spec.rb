@@ -23,6 +23,10 @@ RSpec.describe "examples/" do
     expect(example("primes").stdout).to eq "168 primes, the largest 997\n"
   end
 
+  it "fills the cache once for each key" do
+    expect(example("cache").stdout).to start_with "1000 answers from 4 computations\n4 primes below 10\n"
+  end
+
   it "drains the pipeline on SIGTERM" do
     child = example("pipeline") do |pid, output|
       eventually { output.call.include?("running") }
