@@ -13,6 +13,9 @@ module SyncPrimitives
   # A future's job was cancelled, dropped, killed, or left behind by a fork.
   class CancelledError < Error; end
 
+  # A pool with +when_full: :raise+ had no room for a job.
+  class QueueFullError < Error; end
+
   class AtomicCountDownLatch
     # The ancestor of the errors that only a latch raises.
     class Error < SyncPrimitives::Error; end

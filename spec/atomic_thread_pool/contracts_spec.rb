@@ -18,4 +18,8 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
   describe "#shutdown" do
     it_behaves_like "a blocking method", Waits::PoolShutdown
   end
+
+  describe "#map" do
+    it_behaves_like "a blocking method", Waits::PoolMap
+  end
 end

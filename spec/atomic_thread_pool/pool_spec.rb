@@ -108,4 +108,55 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
       [outcome { to_enum(:each_item).first }.class, POOL.submit { Thread.current }.value == worker]
     RUBY
   end
+
+  context "when a worker dies at the process's limit of threads", if: RUBY_PLATFORM.include?("linux") do
+    # The limit does not bind root.
+    def at_limit(size, code)
+      in_child(<<~RUBY)
+        File.chown(65_534, nil, ARGV[0]) && Process::Sys.setuid(65_534) if Process.uid.zero?
+        pool = AtomicThreadPool.new(size: #{size}, name: "limited")
+        def workers = Thread.list.count { _1.name&.end_with?("limited") }
+        soft, hard = Process.getrlimit(:NPROC)
+        gate = Queue.new
+        dying = pool.submit { gate.pop && Thread.exit }
+        queued = Array.new(3) { pool.submit { 1 } }
+        Process.setrlimit(:NPROC, 1, hard)
+        (gate << true) && dying.wait && sleep(0.05)
+        limited = (#{code})
+        Process.setrlimit(:NPROC, soft, hard)
+        [limited, queued.map(&:value), eventually { workers if workers == #{size} }, pool.shutdown]
+      RUBY
+    end
+
+    it "serves on with the others, and refills by itself" do
+      expect(at_limit(2, "[pool.submit { 2 }.value, pool.size]")).to eq [[2, 1], [1] * 3, 2, true]
+    end
+
+    it "runs the queue once there is a thread again, if it was the last" do
+      expect(at_limit(1, "queued.map(&:state)")).to eq [[:pending] * 3, [1] * 3, 1, true]
+    end
+  end
+
+  it "can be collected once its workers have retired" do
+    expect(in_child(<<~RUBY)).to be < 5
+      futures = Thread.new { Array.new(50) { AtomicThreadPool.new(size: 2, min_size: 0, idle_timeout: 0).submit { 1 } } }.value
+      eventually { Thread.list.one? }
+      futures.all?(&:fulfilled?) && survivors(AtomicThreadPool)
+    RUBY
+  end
+
+  it "maps the home's own objects, and leaves the results unfrozen" do
+    pool = described_class.new(size: 2)
+    lists = [[], []]
+    expect(pool.map(lists) { _1 << 1 }.zip(lists).map { |result, list| result.equal?(list) && !list.frozen? })
+      .to eq [true, true]
+    pool.shutdown
+  end
+
+  it "lets Timeout end a job that its caller runs" do
+    pool = described_class.new(size: 1, max_queue: 1, when_full: :caller_runs)
+    2.times { pool.post { sleep } }
+    expect { Timeout.timeout(0.02) { pool.submit { sleep } } }.to raise_error(Timeout::Error)
+    pool.kill && pool.shutdown
+  end
 end

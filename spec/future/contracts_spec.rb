@@ -10,4 +10,12 @@ RSpec.describe SyncPrimitives::Future do
   describe "#value" do
     it_behaves_like "a blocking method", Waits::FutureValue
   end
+
+  describe "a derived future's wait" do
+    it_behaves_like "a blocking method", Waits::FutureChained
+  end
+
+  describe ".each_settled" do
+    it_behaves_like "a blocking method", Waits::FutureEachSettled
+  end
 end

@@ -22,14 +22,15 @@ RSpec.describe "the public methods" do
 
   # Natively defined methods tell only their arity, which is -1 for any optional argument.
   def native_arity(function)
-    function.optional_positionals.empty? && keywords_of(function).empty? ? function.required_positionals.size : -1
+    function.optional_positionals.empty? && keywords_of(function).empty? && !function.rest_positionals ? function.required_positionals.size : -1
   end
 
   def accepts?(method, function)
     return method.arity == native_arity(function) unless method.source_location
 
     keywords = method.parameters.filter_map { |kind, name| name if %i[key keyreq].include?(kind) }
-    keywords.sort == keywords_of(function) &&
+    has_rest = method.parameters.any? { |kind, _| kind == :keyrest }
+    (has_rest ? keywords - keywords_of(function) == [] : keywords.sort == keywords_of(function)) &&
       method.parameters.count { |kind, _| kind == :req } <= function.required_positionals.size
   end
 
@@ -46,7 +47,7 @@ RSpec.describe "the public methods" do
 
       it "are those in the signatures, with the same arguments" do
         methods = declared(klass)
-        expect(methods.keys).to match_array(names + [:initialize])
+        expect(methods.keys).to match_array(names + (klass.respond_to?(:new) ? [:initialize] : []))
         mismatched = methods.reject do |name, signature|
           signature.method_types.all? { |overload| accepts?(klass.instance_method(name), overload.type) }
         end

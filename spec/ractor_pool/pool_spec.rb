@@ -135,6 +135,11 @@ RSpec.describe SyncPrimitives::RactorPool do
     expect(child.stdout).to eq "posted, submitted"
   end
 
+  it "refuses an around that cannot be shared, by name" do
+    error = with_workers("list = []; outcome { RactorPool.new(size: 1, around: ->(&job) { list << job.call }) }")
+    expect(error).to have_attributes(class: Ractor::IsolationError, message: /\Aaround must.*list/)
+  end
+
   it "kills a job that never yields" do
     expect(with_workers(<<~RUBY)).to be true
       pool.submit(started = Event.new) { |its| its.set && loop { nil } }

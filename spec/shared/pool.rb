@@ -4,13 +4,14 @@ RSpec.shared_examples "a pool" do
   short_name = described_class.name.split("::").last
 
   # Jobs are written in nil's scope so that, on any Ruby, they can be isolated. They use constants.
-  define_method(:with_pool) do |code, options = "size: 2"|
+  define_method(:with_pool) do |code, options = "size: 2", before: ""|
     in_child(<<~RUBY)
       def job(&block) = Ractor.make_shareable(block)
       GATE = Waits::Gate.new
       LOG = BlockingQueue.new
       def logged = Array.new(LOG.size) { LOG.pop }
       def occupy(count) = count.times { POOL << GATE }.then { eventually { GATE.waiting == count } }
+      #{before}
       POOL = #{described_class}.new(#{options})
       nil.instance_eval do
         #{code}
@@ -87,4 +88,8 @@ RSpec.shared_examples "a pool" do
 
   it_behaves_like "a pool that survives its jobs"
   it_behaves_like "a pool with futures"
+  it_behaves_like "a pool with options"
+  it_behaves_like "a pool with timers"
+  it_behaves_like "a pool that maps"
+  it_behaves_like "a pool that does not deadlock on itself"
 end

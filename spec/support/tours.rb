@@ -30,11 +30,19 @@ module Tours
 
     private
 
-    def describe(result) = result.is_a?(SyncPrimitives::Future) ? result.value : result.inspect
+    def describe(result)
+      case result
+      when SyncPrimitives::Future then result.value
+      when Enumerator then result.to_a
+      else result.inspect
+      end
+    end
   end
 
   class << self
     def build(name)
+      return SyncPrimitives::AtomicThreadPool.new(size: 1).every(3600, Double) if name.to_s == "Timer"
+
       klass = SyncPrimitives.const_get(name)
       args, keywords = arguments(name)
       klass.new(*args, **keywords, &block_for(name))
@@ -134,8 +142,12 @@ module Tours
       guide.call(:value, timeout: 0)
       [:no_error, IOError.new("lost")].each { |error| guide.call(:reject, error) }
       guide.call(:fulfill, 1)
-      guide.each_of(:value, :error, :state, :done?, :cancel)
+      guide.each_of(:value, :error, :state, :done?, :fulfilled?, :rejected?, :cancelled?, :cancel, :and_then)
+      guide.call(:on_settled) { nil }
+      guide.call(:recover, IOError, &:message)
     end
+
+    def timer(guide) = guide.each_of(:cancelled?, :cancel, :cancel, :cancelled?)
 
     def blocking_queue(guide)
       %i[push << enq].each { |name| guide.call(name, [name]) }
@@ -149,14 +161,14 @@ module Tours
     def atomic_thread_pool(guide)
       %i[<< post].product([Double, 1]) { |name, job| guide.call(name, job) }
       guide.call(:submit, Double, 21)
-      guide.each_of(:wait_idle, :size, :length, :queue_size, :queue_length, :active_count, :shutdown, :shutdown?, :kill)
+      guide.call(:submit_after, 0.001, Double, 4)
+      [0, 3600].each { |interval| guide.call(:every, interval, Double) }
+      %i[map stream].each { |name| guide.call(name, 1..3, Double) }
+      guide.each_of(:wait_idle, :max_size, :idle_count)
+      guide.each_of(:size, :length, :queue_size, :queue_length, :active_count, :shutdown, :shutdown?, :kill)
       guide.call(:<<, Double)
     end
-
-    def ractor_pool(guide)
-      guide.call(:map, 1..3, Double)
-      atomic_thread_pool(guide)
-    end
+    alias ractor_pool atomic_thread_pool
 
     private
 

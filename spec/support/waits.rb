@@ -100,6 +100,14 @@ module Waits
     def wait(**options) = unless_timed_out { object.value(**options) }
   end
 
+  class FutureChained < FutureWait
+    def wait(**options) = Future.all([object.and_then(&:succ)]).wait(**options)
+  end
+
+  class FutureEachSettled < FutureWait
+    def wait(**options) = unless_timed_out { Future.each_settled([object], **options) { nil } }
+  end
+
   # A job that lasts until it is let go.
   class Gate
     def initialize
@@ -155,6 +163,10 @@ module Waits
 
   class PoolSubmit < PoolPost
     def wait(**options) = unless_timed_out { object.submit(@gate, **options) }
+  end
+
+  class PoolMap < PoolPost
+    def wait(**options) = unless_timed_out { object.map([1], @gate, **options) }
   end
 
   class PoolWaitIdle < PoolPost

@@ -150,6 +150,18 @@ pub fn deadline(ruby: &Ruby, timeout: Option<Value>) -> Result<Deadline> {
     plain_deadline(ruby, timeout).or_else(|error| named(ruby, error))
 }
 
+/// Any Numeric but NaN.
+pub fn seconds(ruby: &Ruby, name: &str, value: Value) -> Result<f64> {
+    let message = || format!("{name} must be a number of seconds");
+    match vm::value::to_seconds(value) {
+        Ok(seconds) if seconds.is_nan() => Err(argument_error(ruby, message())),
+        Err(error) if error.is_kind_of(ruby.exception_type_error()) => {
+            Err(Error::new(ruby.exception_type_error(), message()))
+        }
+        converted => converted,
+    }
+}
+
 /// Converts a timeout as `Thread::Queue#pop` does, with the same errors.
 #[inline]
 pub fn plain_deadline(ruby: &Ruby, timeout: Option<Value>) -> Result<Deadline> {

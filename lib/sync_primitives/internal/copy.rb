@@ -8,6 +8,7 @@ module SyncPrimitives
     Dump = Struct.new(:bytes)
 
     class << self
+      # For a value that the native copy does not know.
       # @return [Object] something that is, or can be made, shareable
       def pack(value)
         Ractor.shareable?(value) ? value : Dump.new(dump(value))

@@ -8,6 +8,8 @@ module SyncPrimitives
               "or submit a module that responds to call, as in pool.submit(MyJob, data)."
     OLDER_RUBY = " Before Ruby 4.0 the block's self must be shareable too, so write it inside a module's method."
 
+    INTERRUPTS = Ractor.make_shareable(%w[Timeout::ExitException Async::Stop Async::Cancel])
+
     class << self
       # The one job among a method's argument and block.
       def choose(job, block)
@@ -36,9 +38,49 @@ module SyncPrimitives
               "submit Ractor.make_shareable(job), or a module that responds to call"
       end
 
-      def print_error(error)
+      def isolate_around(around)
+        isolate(around)
+      rescue Ractor::IsolationError => e
+        raise Ractor::IsolationError, "around must be shareable in a RactorPool, but #{e.message[/.*?(?=\. Pass)/m]}"
+      end
+
+      # A callable that takes no arguments.
+      def bind(job, args, keywords, in_place)
+        in_place ? -> { job.call(*args, **keywords) } : Call.new(job, args, keywords)
+      end
+
+      # The job's outcome is its own, whatever +around+ returns or rescues.
+      # @param call [Array] the job and its arguments
+      # @return [Array, nil] the job's result alone, or nil if +around+ did not yield
+      def around(around, call)
+        job, *args = call
+        return [job.call(around)] if Batch === job
+
+        outcome = nil
+        around.call do
+          (outcome = [job.call(*args)]).first
+        rescue Exception => e # rubocop:disable Lint/RescueException
+          raise outcome = e
+        end
+        Exception === outcome ? raise(outcome) : outcome
+      end
+
+      def observe(block, future)
+        block.call(future)
+        nil
+      rescue Exception => e # rubocop:disable Lint/RescueException
+        interrupt?(e) ? raise : print_error(e, "on_settled")
+        nil
+      end
+
+      # Whether an error that came out of a job or callback was meant for the code below it.
+      def interrupt?(error)
+        SignalException === error || INTERRUPTS.include?(error.class.name)
+      end
+
+      def print_error(error, source = Thread.current.name || "a job's caller")
         # Not Kernel#warn, which -W0 silences.
-        $stderr.write("#{Thread.current.name} rescued:\n#{error.full_message(highlight: false).chomp}\n")
+        $stderr.write("#{source} rescued:\n#{error.full_message(highlight: false).chomp}\n")
       end
 
       private

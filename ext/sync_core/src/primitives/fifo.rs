@@ -35,6 +35,13 @@ impl<T: Copy> Fifo<T> {
         self.items.shrink_to(KEPT.max(self.items.len() * 2));
     }
 
+    pub(super) fn remove(&mut self, item: T)
+    where
+        T: PartialEq,
+    {
+        remove(&mut self.items, item);
+    }
+
     pub(super) fn clear(&mut self) {
         self.items = VecDeque::new();
     }
@@ -66,4 +73,11 @@ impl<T: Copy> Fifo<T> {
     pub(super) fn heap_bytes(&self) -> usize {
         self.items.capacity() * size_of::<T>()
     }
+}
+
+/// Looks from both ends at once, since the item is usually among the oldest or the newest.
+pub(super) fn remove<T: PartialEq>(items: &mut VecDeque<T>, item: T) -> Option<T> {
+    let last = items.len().checked_sub(1)?;
+    let mut indices = (0..=last / 2).flat_map(|index| [index, last - index]);
+    items.remove(indices.find(|&index| items[index] == item)?)
 }

@@ -1,4 +1,6 @@
-//! A result that is settled once and awaited by many.
+//! A result that is settled once, and awaited or listened for by many.
+
+use std::collections::VecDeque;
 
 use crate::os::AfterFork;
 use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
@@ -25,6 +27,24 @@ pub enum Outcome<T> {
 struct State<T> {
     phase: Phase<T>,
     waiters: WaitList,
+    /// Once it is settled, those that have yet to be told. Boxed, since most promises have none.
+    #[expect(clippy::box_collection)]
+    listeners: Option<Box<VecDeque<T>>>,
+}
+
+impl<T> Phase<T> {
+    /// The job or the result, whichever it holds.
+    pub fn content(self) -> Option<T> {
+        match self {
+            Self::Pending(job) => job,
+            Self::Settled(Outcome::Fulfilled(value) | Outcome::Rejected(value)) => Some(value),
+            Self::Running | Self::Settled(Outcome::Cancelled | Outcome::Orphaned) => None,
+        }
+    }
+
+    fn is_settled(&self) -> bool {
+        matches!(self, Self::Settled(_))
+    }
 }
 
 impl<T> AfterFork for State<T> {
@@ -38,7 +58,11 @@ impl<T> AfterFork for State<T> {
 
 impl<T: Copy> Promise<T> {
     pub fn new(job: Option<T>) -> Self {
-        Self(Monitor::new(State { phase: Phase::Pending(job), waiters: WaitList::default() }))
+        Self(Monitor::new(State {
+            phase: Phase::Pending(job),
+            waiters: WaitList::default(),
+            listeners: None,
+        }))
     }
 
     /// Claims the job. `None` if it must not run.
@@ -52,9 +76,29 @@ impl<T: Copy> Promise<T> {
         })
     }
 
-    /// False if it was settled already.
+    /// As `start`, for a promise with no job.
+    pub fn begin(&self) -> bool {
+        self.0.update(|state, _| {
+            let pending = matches!(state.phase, Phase::Pending(None));
+            if pending {
+                state.phase = Phase::Running;
+            }
+            pending
+        })
+    }
+
+    /// Undoes `begin`.
+    pub fn suspend(&self) {
+        self.0.update(|state, _| {
+            if matches!(state.phase, Phase::Running) {
+                state.phase = Phase::Pending(None);
+            }
+        });
+    }
+
+    /// False if it was settled already. Otherwise the caller is to tell the listeners.
     pub fn settle(&self, outcome: Outcome<T>) -> bool {
-        self.settle_if(outcome, |phase| !matches!(phase, Phase::Settled(_)))
+        self.settle_if(outcome, |phase| !phase.is_settled())
     }
 
     /// False if the job has started, or the promise is settled.
@@ -68,16 +112,73 @@ impl<T: Copy> Promise<T> {
 
     /// Giving up changes nothing.
     pub fn wait<Z: Sleeper>(&self, deadline: Deadline, sleeper: &mut Z) -> Waited<Outcome<T>, Z> {
-        self.0.wait(UntilSettled(std::marker::PhantomData), deadline, sleeper)
+        Ok(self.wait_or(&|| false, deadline, sleeper)?.flatten())
     }
 
-    /// The job or the result, whichever it holds.
+    /// As `wait`, but it ends with no outcome once `is_over`. That runs under the lock, and whoever
+    /// makes it true calls `nudge`.
+    pub fn wait_or<Z: Sleeper>(
+        &self,
+        is_over: &dyn Fn() -> bool,
+        deadline: Deadline,
+        sleeper: &mut Z,
+    ) -> Waited<Option<Outcome<T>>, Z> {
+        self.0.wait(UntilSettled(is_over, std::marker::PhantomData), deadline, sleeper)
+    }
+
+    pub fn nudge(&self) {
+        self.0.update(|state, wakeups| state.waiters.signal_all(Signal::Retry, wakeups));
+    }
+
     pub fn content(&self) -> Option<T> {
-        match self.phase() {
-            Phase::Pending(job) => job,
-            Phase::Settled(Outcome::Fulfilled(value) | Outcome::Rejected(value)) => Some(value),
-            Phase::Running | Phase::Settled(Outcome::Cancelled | Outcome::Orphaned) => None,
-        }
+        self.phase().content()
+    }
+
+    /// False if it has settled, and the caller is to tell the listener itself.
+    pub fn listen(&self, listener: T) -> bool {
+        self.0.update(|state, _| {
+            let listening = !state.phase.is_settled();
+            if listening {
+                state.listeners.get_or_insert_default().push_back(listener);
+            }
+            listening
+        })
+    }
+
+    /// Whether it was a listener that had yet to be told.
+    pub fn unlisten(&self, listener: T) -> bool
+    where
+        T: PartialEq,
+    {
+        self.0
+            .update(|state, _| {
+                let listeners = state.listeners.as_mut()?;
+                let removed = super::fifo::remove(listeners, listener);
+                state.listeners.take_if(|listeners| listeners.is_empty());
+                removed
+            })
+            .is_some()
+    }
+
+    pub fn has_listeners_to_tell(&self) -> bool {
+        self.0.read(|state| state.listeners.is_some() && state.phase.is_settled())
+    }
+
+    /// Takes the first listener of a settled promise. Each is taken once.
+    pub fn next_listener(&self) -> Option<T> {
+        self.0.update(|state, _| {
+            let listener =
+                state.listeners.as_mut().filter(|_| state.phase.is_settled())?.pop_front();
+            state.listeners.take_if(|listeners| listeners.is_empty());
+            listener
+        })
+    }
+
+    /// The phase and the listeners, as of one moment.
+    pub fn snapshot(&self) -> (Phase<T>, Vec<T>) {
+        self.0.read(|state| {
+            (state.phase, state.listeners.iter().flat_map(|all| all.iter().copied()).collect())
+        })
     }
 
     /// Replaces the result with `update(result)`, which runs under the lock.
@@ -90,7 +191,10 @@ impl<T: Copy> Promise<T> {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.0.read(|state| state.waiters.heap_bytes())
+        self.0.read(|state| {
+            let listeners = state.listeners.as_ref().map_or(0, |listeners| listeners.capacity());
+            state.waiters.heap_bytes() + listeners * size_of::<T>()
+        })
     }
 
     fn settle_if(&self, outcome: Outcome<T>, allowed: impl FnOnce(Phase<T>) -> bool) -> bool {
@@ -105,11 +209,11 @@ impl<T: Copy> Promise<T> {
     }
 }
 
-struct UntilSettled<T>(std::marker::PhantomData<T>);
+struct UntilSettled<'a, T>(&'a dyn Fn() -> bool, std::marker::PhantomData<T>);
 
-impl<T: Copy> Wait for UntilSettled<T> {
+impl<T: Copy> Wait for UntilSettled<'_, T> {
     type State = State<T>;
-    type Output = Outcome<T>;
+    type Output = Option<Outcome<T>>;
 
     fn list(state: &mut State<T>) -> &mut WaitList {
         &mut state.waiters
@@ -120,10 +224,10 @@ impl<T: Copy> Wait for UntilSettled<T> {
         state: &mut State<T>,
         _: Option<Ticket>,
         _: &mut Wakeups,
-    ) -> Option<Outcome<T>> {
+    ) -> Option<Self::Output> {
         match state.phase {
-            Phase::Settled(outcome) => Some(outcome),
-            Phase::Pending(_) | Phase::Running => None,
+            Phase::Settled(outcome) => Some(Some(outcome)),
+            Phase::Pending(_) | Phase::Running => (self.0)().then_some(None),
         }
     }
 }

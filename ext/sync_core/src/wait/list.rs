@@ -136,6 +136,14 @@ impl WaitList {
         self.signal_first_if(signal, wakeups, |_| true)
     }
 
+    /// For waiters that are never gone.
+    #[inline]
+    pub fn signal_last(&mut self, signal: Signal, wakeups: &mut Wakeups) {
+        if let Some(line) = self.occupied() {
+            line.signal_at(line.entries.len() - 1, signal, wakeups);
+        }
+    }
+
     /// Returns how many it signalled.
     pub fn signal_all(&mut self, signal: Signal, wakeups: &mut Wakeups) -> usize {
         let mut count = 0;

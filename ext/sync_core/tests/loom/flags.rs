@@ -141,3 +141,19 @@ fn a_watcher_of_an_atom_misses_no_write_and_sees_what_came_before_it() {
         });
     }
 }
+
+#[test]
+fn a_listener_against_settling_is_told_exactly_once_unless_it_withdraws() {
+    model(|| {
+        let promise = Arc::new(Promise::new(None));
+        let (_, settler) = spawn(&promise, |promise, _| {
+            promise.settle(Outcome::Fulfilled(0));
+            Vec::from_iter(std::iter::from_fn(|| promise.next_listener()))
+        });
+        let mut told = Vec::from_iter([1, 2].into_iter().filter(|&it| !promise.listen(it)));
+        told.extend(promise.unlisten(2).then_some(2));
+        told.extend(settler.join().unwrap());
+        told.sort_unstable();
+        assert_eq!(told, [1, 2]);
+    });
+}

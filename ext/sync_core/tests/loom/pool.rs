@@ -1,6 +1,7 @@
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use sync_core::primitives::pool::{Milestone, Pool, Slot, Submitted};
+use sync_core::primitives::pool::{Config, Milestone, Next, Pool, Room, Slot, Submitted};
 use sync_core::wait::Deadline::Never;
 
 use crate::support::{Thread, model, spawn};
@@ -8,21 +9,31 @@ use crate::support::{Thread, model, spawn};
 type Jobs = Pool<u8, ()>;
 
 fn started<const SIZE: usize>(max_queue: Option<u64>) -> (Arc<Jobs>, [Slot; SIZE]) {
-    let pool = Pool::new(SIZE, max_queue);
+    let pool = Pool::new(Config::fixed(SIZE, max_queue));
     let slots =
-        [(); SIZE].map(|()| pool.begin_spawn().then(|| pool.register(())).flatten().unwrap());
+        [(); SIZE].map(|()| pool.begin_spawn(0).then(|| pool.register(())).flatten().unwrap());
     (Arc::new(pool), slots)
 }
 
 /// The jobs that a worker ran before it left.
 fn work(pool: &Jobs, slot: Slot, me: &mut Thread) -> Vec<u8> {
-    let jobs = std::iter::from_fn(|| pool.next_job(slot, me).ok().flatten()).collect();
-    pool.deregister(slot);
+    let (mut jobs, start) = (Vec::new(), Instant::now());
+    loop {
+        match pool.next_job(slot, start, me) {
+            Ok(Next::Run(job)) => jobs.push(job),
+            Ok(Next::Retire) => break pool.retired(slot),
+            Ok(Next::Spawn) => unreachable!("no model leaves room for a spare worker"),
+            Ok(Next::Exit) | Err(_) => {
+                pool.deregister(slot);
+                break;
+            }
+        }
+    }
     jobs
 }
 
 fn submit(pool: &Jobs, job: u8, me: &mut Thread) -> bool {
-    pool.submit(job, Never, me) == Ok(Some(Submitted::Accepted))
+    pool.submit(job, Room::Bounded, Never, me) == Ok(Some(Submitted::Accepted))
 }
 
 #[test]
@@ -77,5 +88,78 @@ fn two_jobs_that_both_shut_the_pool_down_do_not_wait_for_each_other() {
             });
         }
         assert_eq!(pool.wait_for(Milestone::Ended, Never, &mut Thread::default()), Ok(Some(())));
+    });
+}
+
+#[test]
+fn a_job_that_comes_as_the_last_worker_retires_is_run_by_it_or_gets_another() {
+    model(|| {
+        let config =
+            Config { min_size: 0, idle_timeout: Some(Duration::ZERO), ..Config::fixed(1, None) };
+        let pool: Arc<Jobs> = Arc::new(Pool::new(config));
+        let slot = pool.begin_spawn(1).then(|| pool.register(())).flatten().unwrap();
+        let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
+        let me = &mut Thread::default();
+        let mut ran = Vec::new();
+        if !submit(&pool, 1, me) {
+            assert!(pool.begin_spawn(1) && submit(&pool, 1, me));
+            ran = work(&pool, pool.register(()).unwrap(), me);
+        }
+        assert_eq!([ran, worker.join().unwrap()].concat(), [1]);
+        assert_eq!(pool.wait_for(Milestone::Ended, Never, me), Ok(Some(())));
+    });
+}
+
+#[test]
+fn a_due_timer_wakes_a_worker_that_sleeps_until_a_later_one() {
+    model(|| {
+        let (pool, [slot]) = started(None);
+        let now = Instant::now();
+        pool.schedule((now + Duration::from_secs(86_400), 0), 1, false);
+        let (_, worker) = spawn(&pool, move |pool, me| pool.next_job(slot, now, me));
+        pool.schedule((now, 0), 2, false);
+        assert_eq!(worker.join().unwrap(), Ok(Next::Run(2)));
+    });
+}
+
+#[test]
+fn a_timer_against_cancel_and_shutdown_is_run_or_dropped_at_most_once_and_holds_nothing_up() {
+    for delay in [0, 86_400] {
+        model(move || {
+            let (pool, [slot]) = started(None);
+            let key = (Instant::now() + Duration::from_secs(delay), 0);
+            assert_eq!(pool.schedule(key, 1, false), Submitted::Accepted);
+            let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
+            spawn(&pool, move |pool, _| pool.unschedule(key));
+            pool.close();
+            let dropped = std::iter::from_fn(|| pool.drop_job()).count();
+            assert_eq!(
+                pool.wait_for(Milestone::Ended, Never, &mut Thread::default()),
+                Ok(Some(()))
+            );
+            let ran = worker.join().unwrap().len();
+            assert!(ran <= usize::from(delay == 0) && dropped <= usize::from(delay > 0));
+        });
+    }
+}
+
+#[test]
+fn of_two_workers_that_wait_for_room_one_goes_over_the_limit() {
+    model(|| {
+        let (pool, slots) = started::<2>(Some(1));
+        assert!(submit(&pool, 0, &mut Thread::default()));
+        let workers = slots.map(|slot| {
+            spawn(&pool, move |pool, me| {
+                pool.stall(slot, None);
+                assert_eq!(
+                    pool.submit(1, Room::UnlessAllStalled, Never, me),
+                    Ok(Some(Submitted::Accepted))
+                );
+                pool.unstall(slot);
+                while pool.try_next_job(slot, |_| true).is_some() {}
+                pool.deregister(slot);
+            })
+        });
+        workers.into_iter().for_each(|(_, worker)| worker.join().unwrap());
     });
 }

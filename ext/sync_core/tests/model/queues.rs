@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use sync_core::primitives::pool::{Counts, Milestone, Pool, Submitted};
+use sync_core::primitives::pool::{Config, Counts, Milestone, Next, Pool, Room, Submitted};
 use sync_core::primitives::queue::{Popped, Pushed, Queue};
 use sync_core::wait::Deadline::Now;
 
@@ -52,10 +52,9 @@ fn queue() {
 #[test]
 fn pool() {
     check(12, |steps| {
-        let pool = Pool::new(2, Some(3));
+        let pool = Pool::new(Config::fixed(2, Some(3)));
         let (mut queue, mut workers, mut closed) = (VecDeque::new(), Vec::new(), false);
         for (job, (operation, n)) in steps.into_iter().enumerate() {
-            let has_work = !closed || !queue.is_empty();
             let chosen = n as usize % workers.len().max(1);
             match operation {
                 0 if n == 1 => {
@@ -63,7 +62,10 @@ fn pool() {
                     closed = true;
                 }
                 0..=3 => {
-                    assert_eq!(pool.begin_spawn(), has_work && workers.len() < 2);
+                    let idle =
+                        workers.iter().filter(|(_, job): &&(_, Option<_>)| job.is_none()).count();
+                    let wanted = !closed || queue.len() > idle;
+                    assert_eq!(pool.begin_spawn(0), wanted && workers.len() < 2);
                     workers.extend(pool.register(()).map(|slot| (slot, None)));
                 }
                 4 if !workers.is_empty() => {
@@ -73,7 +75,8 @@ fn pool() {
                 5..=7 if !workers.is_empty() && (closed || !queue.is_empty()) => {
                     let (slot, job) = &mut workers[chosen];
                     *job = queue.pop_front();
-                    assert_eq!(pool.next_job(*slot, &mut Awake), Ok(*job));
+                    let next = pool.next_job(*slot, std::time::Instant::now(), &mut Awake);
+                    assert_eq!(next, Ok(job.map_or(Next::Exit, Next::Run)));
                 }
                 _ => {
                     let expected = match () {
@@ -81,7 +84,7 @@ fn pool() {
                         () if workers.len() < 2 => Some(Submitted::NeedsWorker),
                         () => (queue.len() < 3).then_some(Submitted::Accepted),
                     };
-                    assert_eq!(pool.submit(job, Now, &mut Awake), Ok(expected));
+                    assert_eq!(pool.submit(job, Room::Bounded, Now, &mut Awake), Ok(expected));
                     queue.extend((expected == Some(Submitted::Accepted)).then_some(job));
                 }
             }

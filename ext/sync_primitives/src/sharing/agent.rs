@@ -111,7 +111,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
     let result = threads::live(ruby, serve, |cause| {
         set_idle(false);
         match cause {
-            Cause::Killed => home.ensure_agent(ruby),
+            Cause::Killed => threads::until_started(ruby, || home.ensure_agent(ruby)),
             Cause::RactorEnding => {
                 count(|agents| agents.ending = true);
                 Ok(())

@@ -11,6 +11,7 @@ mod custody;
 mod holder;
 mod home;
 pub mod pacing;
+mod parcel;
 mod request;
 
 use magnus::prelude::*;
@@ -25,9 +26,15 @@ pub use action::Action;
 pub use custody::Custody;
 pub use holder::Holder;
 pub use home::{Home, ractor_starting};
+pub use parcel::Parcel;
 pub use request::{Reply, Task, pack, unpack};
 
-pub fn init(native: RModule) -> Result<()> {
+pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
+    crate::vm::object::Obj::<Parcel>::allocate_for(
+        native.define_class("Parcel", ruby.class_object())?,
+    );
+    native.define_singleton_method("pack", function!(parcel::pack, 1))?;
+    native.define_singleton_method("unpack", function!(parcel::unpack, 1))?;
     claims::init();
     crate::vm::summon::init(ractor_starting);
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;

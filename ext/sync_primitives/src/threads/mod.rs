@@ -68,6 +68,28 @@ pub fn live(
     cleaned.or_else(discard).and(result.or_else(discard))
 }
 
+/// Whether `error` says that the process could not have another thread.
+pub fn is_shortage(ruby: &Ruby, error: &Error) -> bool {
+    error.is_kind_of(ruby.exception_thread_error())
+}
+
+pub fn unless_shortage(ruby: &Ruby, error: Error) -> Result<()> {
+    if is_shortage(ruby, &error) { Ok(()) } else { Err(error) }
+}
+
+/// Repeats `spawn` for as long as there is no thread to be had, unless the Ractor ends. It is for a
+/// caller that is the only one left to do so.
+pub fn until_started(ruby: &Ruby, spawn: impl Fn() -> Result<()>) -> Result<()> {
+    while let Err(error) = spawn() {
+        unless_shortage(ruby, error)?;
+        if ractor_is_ending(ruby)? || crate::ractor::process_is_exiting(ruby)? {
+            break;
+        }
+        crate::park::nap(ruby)?;
+    }
+    Ok(())
+}
+
 fn discard(error: Error) -> Result<()> {
     rescue(error).map(drop)
 }

@@ -84,6 +84,11 @@ pub fn is_plain(value: Value, kind: Kind) -> bool {
     }
 }
 
+#[inline]
+pub fn is_plain_string(value: Value) -> bool {
+    kind(value) == Kind::String && is_plain(value, Kind::String)
+}
+
 /// The default value or Proc of `hash`, which is a Hash.
 fn hash_default(hash: VALUE) -> Option<VALUE> {
     let word = Some(HASH_DEFAULT.load(Relaxed)).filter(|&word| word != 0)?;

@@ -17,7 +17,7 @@ pub fn names() -> &'static Names {
 }
 
 macro_rules! define_names {
-    (ids: $($id:ident)*; constants: $($constant:ident = $path:literal)*) => {
+    (ids: $($id:ident $(= $name:literal)?)*; constants: $($constant:ident = $path:literal)*) => {
         pub struct Names {
             $($id: OpaqueId,)*
             $(pub $constant: Constant,)*
@@ -32,7 +32,7 @@ macro_rules! define_names {
 
         pub fn init(ruby: &Ruby) -> Result<()> {
             let names = Names {
-                $($id: ruby.intern(stringify!($id)).into(),)*
+                $($id: ruby.intern([$($name,)? stringify!($id)][0]).into(),)*
                 $($constant: Constant::find(ruby, $path)?,)*
             };
             NAMES.get_or_init(|| names);
@@ -42,18 +42,22 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call fulfilled poller ok subject timeout;
+    ids: broken call compares_by_identity = "compare_by_identity?" fulfilled poller pool ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
+    copy = "SyncPrimitives::Copy"
     jobs = "SyncPrimitives::Jobs"
+    parcel = "SyncPrimitives::Native::Parcel"
     packed_error = "SyncPrimitives::PackedError"
     parking = "SyncPrimitives::Parking"
     sharing = "SyncPrimitives::Sharing"
     future = "SyncPrimitives::Future"
+    timer = "SyncPrimitives::Timer"
     already_counted_down = "SyncPrimitives::AtomicCountDownLatch::AlreadyCountedDownError"
     cancelled = "SyncPrimitives::CancelledError"
     closed_queue = "ClosedQueueError"
     isolation = "Ractor::IsolationError"
+    queue_full = "SyncPrimitives::QueueFullError"
     shut_down = "SyncPrimitives::AtomicThreadPool::EnqueuedWorkAfterShutdownError"
     stopped = "SyncPrimitives::StoppedError"
     timed_out = "SyncPrimitives::TimeoutError"

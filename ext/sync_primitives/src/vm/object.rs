@@ -128,10 +128,13 @@ impl<T: Native> Obj<T> {
         Self::fill(empty, content)
     }
 
-    /// A new, shareable instance of `class`.
+    /// A new, shareable instance of `class`, which is a class that allocates this type. No collection
+    /// comes between `content` and the object's first trace, unless `content` itself starts one.
     #[inline]
-    pub fn new(class: RClass, content: T) -> Result<Self> {
-        Self::initialize(Self::allocate(class.as_raw())?, content)
+    pub fn new_with(class: Value, content: impl FnOnce() -> Result<T>) -> Result<Self> {
+        let empty = Self::allocate(RClass::try_convert(class)?.as_raw())?;
+        share::seal(empty)?;
+        Self::fill(empty, content()?)
     }
 
     /// A shareable object of no class. Ruby code cannot find it, and must never be handed it.

@@ -19,27 +19,41 @@ const MAX_VISITS: u32 = 5_000_000;
 /// `Ractor.shareable?`.
 #[inline]
 pub fn examine(value: Value) -> Result<Option<Shareable>> {
+    let raw = value.as_raw();
+    if Shareable::known(value).is_none() && may_be_shareable(raw) {
+        // SAFETY: the closure is protected and owns nothing.
+        protect(|| unsafe { known_or_examined(raw) }.map_or(raw, |shareable| shareable.0))?;
+    }
+    Ok(Shareable::known(value))
+}
+
+/// `raw` is a heap object.
+#[inline]
+fn may_be_shareable(raw: VALUE) -> bool {
+    let modules = [Type::RUBY_T_CLASS, Type::RUBY_T_MODULE].map(|kind| kind as VALUE);
+    has_flag(raw, Flag::RUBY_FL_FREEZE) || modules.contains(&heap_type(raw))
+}
+
+/// # Safety
+///
+/// As for [`flag`].
+pub(super) unsafe fn known_or_examined(raw: VALUE) -> Option<Shareable> {
     unsafe extern "C" {
         fn rb_ractor_shareable_p_continue(value: VALUE) -> bool;
     }
 
-    if let Some(shareable) = Shareable::known(value) {
-        return Ok(Some(shareable));
-    }
-    let raw = value.as_raw();
-    let is_module = [Type::RUBY_T_CLASS, Type::RUBY_T_MODULE].map(|kind| kind as VALUE);
-    if has_flag(raw, Flag::RUBY_FL_FREEZE) || is_module.contains(&heap_type(raw)) {
-        // SAFETY: it is a heap object, since every immediate is known to be shareable.
-        protect(|| unsafe {
-            if graph::kind(value) == Kind::String && graph::is_plain(value, Kind::String) {
+    // SAFETY: what is not known to be shareable is a heap object, and a plain String has no parts.
+    unsafe {
+        let value = Value::from_raw(raw);
+        if Shareable::known(value).is_none() && may_be_shareable(raw) {
+            if graph::is_plain_string(value) {
                 flag(raw);
             } else {
                 rb_ractor_shareable_p_continue(raw);
             }
-            raw
-        })?;
+        }
+        Shareable::known(value)
     }
-    Ok(Shareable::known(value))
 }
 
 /// `Ractor.make_shareable`, unless it could fail half way or reach an IO. Then nothing is changed.

@@ -161,6 +161,12 @@ pub(super) fn heap_type(raw: VALUE) -> VALUE {
     if is_immediate(raw) { 0 } else { flags(raw) & rb_sys::ruby_value_type::RUBY_T_MASK as VALUE }
 }
 
+/// `value.class`, with no method call.
+pub fn real_class(value: Value) -> Value {
+    // SAFETY: it takes any value that Ruby code can have, and gives a class.
+    unsafe { Value::from_raw(rb_sys::rb_obj_class(value.as_raw())) }
+}
+
 /// Keeps `value` visible to the garbage collector, and in place, up to this call.
 #[inline]
 pub fn keep_alive(value: impl AsRawValue) {

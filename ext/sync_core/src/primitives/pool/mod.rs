@@ -1,19 +1,42 @@
-//! A pool's queue of jobs `J`, and the slots of its workers `W`.
+//! A pool's queue and timers of jobs `J`, and the slots of its workers `W`.
 //!
-//! It starts no thread. The caller asks whether to [`Pool::begin_spawn`] and starts a worker, which takes
-//! a slot with [`Pool::register`], calls [`Pool::next_job`] until there is none, and then
-//! [`Pool::deregister`]s.
+//! It starts no thread. The caller asks whether to [`Pool::begin_spawn`] and starts a worker, which
+//! takes a slot with [`Pool::register`], calls [`Pool::next_job`] until it is told to go, and then
+//! calls [`Pool::deregister`].
 
 mod state;
+mod timers;
 mod waits;
 
 use std::marker::PhantomData;
+use std::time::{Duration, Instant};
 
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Wait, Waited};
+use crate::atomic::{Acquire, AtomicU64, Release};
+use crate::wait::{Deadline, Monitor, Signal, Sleeper, Waited};
 use state::{Phase, State};
-use waits::{NextJob, Reach, Submit};
+pub use timers::TimerKey;
+use waits::{NextJob, Polled, Reach, Submit};
 
-pub struct Pool<J, W>(Monitor<State<J, W>>);
+pub struct Pool<J, W> {
+    monitor: Monitor<State<J, W>>,
+    /// How often the last free worker has stalled.
+    stalls: AtomicU64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Config {
+    pub min_size: usize,
+    pub max_size: usize,
+    /// `None` for never.
+    pub idle_timeout: Option<Duration>,
+    pub max_queue: Option<u64>,
+}
+
+impl Config {
+    pub fn fixed(size: usize, max_queue: Option<u64>) -> Self {
+        Self { min_size: size, max_size: size, idle_timeout: None, max_queue }
+    }
+}
 
 /// A worker's proof of its place. A fork voids it.
 #[derive(Clone, Copy, Debug)]
@@ -35,22 +58,45 @@ pub struct Entry<J, W> {
     pub slot: Slot,
     pub worker: W,
     pub job: Option<J>,
+    /// Set while its job waits on the pool itself, with what it waits for if that is a job's result.
+    pub stalled: Option<Option<J>>,
+}
+
+/// How a job may find room in a bounded queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Room {
+    Bounded,
+    /// A job that a free worker is about to take does not count against the bound.
+    BeyondFreeWorkers,
+    /// For a stalled worker: over the bound, once no worker is left to make room.
+    UnlessAllStalled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Submitted {
     Accepted,
     Closed,
-    /// Not queued. The caller is to begin_spawn the missing workers and submit again.
+    /// Not queued. The caller is to spawn a worker for it, and submit again.
     NeedsWorker,
+}
+
+/// What a worker is to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next<J> {
+    Run(J),
+    /// Spawn the missing workers, and ask again.
+    Spawn,
+    /// It was idle for too long, and has lost its slot. It calls [`Pool::retired`] as it ends.
+    Retire,
+    Exit,
 }
 
 /// Something to wait for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Milestone {
-    /// Every starting worker has taken a slot or given up.
+    /// Every worker that was spawned has taken a slot or given up.
     Started,
-    /// No job is queued or running.
+    /// No job is due, queued or running.
     Idle,
     /// The queue is finished and every worker has left.
     Ended,
@@ -66,9 +112,10 @@ pub struct Counts {
     pub closed: bool,
 }
 
-impl<J: Copy, W: Copy> Pool<J, W> {
-    pub fn new(size: usize, max_queue: Option<u64>) -> Self {
-        Self(Monitor::new(State::new(size, max_queue)))
+/// Jobs.
+impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
+    pub fn new(config: Config) -> Self {
+        Self { monitor: Monitor::new(State::new(config)), stalls: AtomicU64::new(0) }
     }
 
     /// Giving up queues nothing.
@@ -76,84 +123,74 @@ impl<J: Copy, W: Copy> Pool<J, W> {
     pub fn submit<Z: Sleeper>(
         &self,
         job: J,
+        room: Room,
         deadline: Deadline,
         sleeper: &mut Z,
     ) -> Waited<Submitted, Z> {
-        self.0.wait(Submit(job, PhantomData), deadline, sleeper)
+        self.monitor.wait(Submit(job, room, PhantomData), deadline, sleeper)
     }
 
     /// The fast path of `submit`. False if nothing was queued.
     #[inline(always)]
     pub fn try_submit(&self, job: J) -> bool {
-        self.0.attempt(&mut Submit(job, PhantomData)) == Some(Submitted::Accepted)
+        self.monitor.attempt(&mut Submit(job, Room::Bounded, PhantomData))
+            == Some(Submitted::Accepted)
     }
 
-    /// True if a worker is missing. The caller must start one that calls `register`, or call `cancel_spawn`.
-    pub fn begin_spawn(&self) -> bool {
-        self.0.update(|state, _| {
-            let wanted = state.needs_worker();
-            state.starting += usize::from(wanted);
-            wanted
+    /// Has the job queued, whatever the bound, when it is due. A worker that schedules the job
+    /// which it has just run is about to be free, so it passes `by_worker` and needs no other.
+    pub fn schedule(&self, key: TimerKey, job: J, by_worker: bool) -> Submitted {
+        self.monitor.update(|state, wakeups| {
+            if state.phase != Phase::Open {
+                return Submitted::Closed;
+            }
+            if !by_worker && state.should_spawn(usize::from(state.timers.is_empty())) {
+                return Submitted::NeedsWorker;
+            }
+            state.timers.insert(key, job);
+            state.offer_alarm(wakeups);
+            Submitted::Accepted
         })
     }
 
-    pub fn cancel_spawn(&self) {
-        self.0.update(|state, wakeups| {
-            state.starting = state.starting.saturating_sub(1);
-            state.announce(wakeups);
+    /// Does nothing if the job has been queued.
+    pub fn unschedule(&self, key: TimerKey) {
+        self.monitor.update(|state, wakeups| {
+            if state.timers.remove(&key).is_some() && state.timers.is_empty() {
+                state.release_timekeeper(wakeups);
+                state.announce(wakeups);
+            }
         });
     }
 
-    /// `None` if the worker is not needed after all.
-    pub fn register(&self, worker: W) -> Option<Slot> {
-        self.0.update(|state, wakeups| {
-            state.starting = state.starting.saturating_sub(1);
-            let slot = state.register(worker);
-            state.announce(wakeups);
-            slot
-        })
+    /// Takes a job out of the queue.
+    pub fn withdraw(&self, job: J) {
+        self.monitor.update(|state, wakeups| {
+            state.queue.remove(job);
+            state.offer_room(wakeups);
+        });
     }
 
-    /// Ends the worker's last job and waits for another. `None` tells it to leave.
-    #[inline]
-    pub fn next_job<Z: Sleeper>(&self, slot: Slot, sleeper: &mut Z) -> Result<Option<J>, Z::Error> {
-        let job = self.0.wait(NextJob(slot, PhantomData), Deadline::Never, sleeper)?;
-        Ok(job.flatten())
-    }
-
-    /// The fast path of `next_job`. It takes the next job only if there is one that `wanted` accepts.
-    #[inline(always)]
-    pub fn try_next_job(&self, slot: Slot, wanted: impl FnOnce(J) -> bool) -> Option<J> {
-        self.0.update(|state, wakeups| {
-            state.queue.first().filter(|&job| wanted(job))?;
-            NextJob(slot, PhantomData).poll(state, None, wakeups).flatten()
-        })
-    }
-
-    /// Frees the slot, and returns the job that the worker did not finish.
-    pub fn deregister(&self, slot: Slot) -> Option<J> {
-        self.0.update(|state, wakeups| {
-            let job = state.deregister(slot);
-            state.announce(wakeups);
-            job
-        })
-    }
-
-    /// Refuses new jobs. The workers finish the queue and leave.
+    /// Refuses new jobs. The workers finish those that are due, and leave. The caller must remove
+    /// the others with `drop_job`.
     pub fn close(&self) {
         self.advance(Phase::Draining);
     }
 
-    /// Refuses new jobs and starts no more. The caller must empty the queue with `drop_job`.
-    /// True for the first call.
+    /// Refuses new jobs and starts no more. The caller must remove them with `drop_job`. True for
+    /// the first call.
     pub fn kill(&self) -> bool {
         self.advance(Phase::Killed)
     }
 
-    /// Removes the first queued job of a killed pool.
-    pub fn drop_job(&self) -> Option<J> {
-        self.0.update(|state, wakeups| {
-            let job = state.queue.pop();
+    /// Removes a job that will never run, and says whether it was queued, not timed.
+    pub fn drop_job(&self) -> Option<(J, bool)> {
+        self.monitor.update(|state, wakeups| {
+            let queued = (state.phase == Phase::Killed).then(|| state.queue.pop()).flatten();
+            let job = queued.map(|job| (job, true)).or_else(|| {
+                let timer = (state.phase != Phase::Open).then(|| state.timers.pop_first());
+                timer.flatten().map(|(_, job)| (job, false))
+            });
             state.announce(wakeups);
             job
         })
@@ -166,11 +203,11 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         deadline: Deadline,
         sleeper: &mut Z,
     ) -> Waited<(), Z> {
-        self.0.wait(Reach(goal, PhantomData), deadline, sleeper)
+        self.monitor.wait(Reach(goal, PhantomData), deadline, sleeper)
     }
 
     pub fn counts(&self) -> Counts {
-        self.0.read(|state| Counts {
+        self.monitor.read(|state| Counts {
             workers: state.workers(),
             queued: state.queue.len(),
             running: state.running,
@@ -178,32 +215,27 @@ impl<J: Copy, W: Copy> Pool<J, W> {
         })
     }
 
-    /// The registered workers. Each is read afresh when its turn comes, and under no lock is it used.
-    pub fn workers(&self) -> impl Iterator<Item = Entry<J, W>> {
-        (0..)
-            .map_while(|index: usize| self.0.read(|state| state.slots.get(index).copied()))
-            .flatten()
+    pub fn config(&self) -> Config {
+        self.monitor.read(|state| state.config)
     }
 
-    pub fn needs_worker(&self) -> bool {
-        self.0.read(State::needs_worker)
-    }
-
-    /// The running and the queued jobs, as of one moment.
+    /// The queued, timed and running jobs, as of one moment.
     pub fn jobs(&self) -> Vec<J> {
-        self.0.read(|state| {
+        self.monitor.read(|state| {
             let mut jobs = state.queue.to_vec();
+            jobs.extend(state.timers.values());
             jobs.extend(state.slots.iter().flatten().filter_map(|entry| entry.job));
             jobs
         })
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.0.read(State::heap_bytes)
+        self.monitor.read(State::heap_bytes)
     }
 
     fn advance(&self, phase: Phase) -> bool {
-        self.0.update(|state, wakeups| {
+        self.monitor.update(|state, wakeups| {
+            state.queue_due_jobs(wakeups);
             let advanced = state.phase < phase;
             state.phase = state.phase.max(phase);
             state.idle_workers.signal_all(Signal::Retry, wakeups);
@@ -211,5 +243,137 @@ impl<J: Copy, W: Copy> Pool<J, W> {
             state.announce(wakeups);
             advanced
         })
+    }
+}
+
+/// Workers.
+impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
+    /// Whether a worker is missing, counting `extra` jobs that are about to come.
+    pub fn needs_worker(&self, extra: usize) -> bool {
+        self.monitor.read(|state| state.needs_worker(extra))
+    }
+
+    /// As `needs_worker`. If so, the caller must start one that calls `register`, or else call
+    /// `cancel_spawn`.
+    pub fn begin_spawn(&self, extra: usize) -> bool {
+        self.monitor.update(|state, _| {
+            let wanted = state.needs_worker(extra);
+            state.starting += usize::from(wanted);
+            wanted
+        })
+    }
+
+    /// The workers that are left try again after a pause, and take jobs meanwhile.
+    pub fn cancel_spawn(&self) {
+        const PAUSE: Duration = Duration::from_millis(100);
+
+        self.monitor.update(|state, wakeups| {
+            state.starting = state.starting.saturating_sub(1);
+            state.retry_at = Some(Instant::now() + PAUSE);
+            state.offer_alarm(wakeups);
+            state.announce(wakeups);
+        });
+    }
+
+    pub fn has_workers(&self) -> bool {
+        self.monitor.read(|state| state.workers() + state.starting > 0)
+    }
+
+    /// Whether it has jobs, and no worker to run them or to spawn another.
+    pub fn is_stranded(&self) -> bool {
+        self.monitor.read(|state| {
+            state.workers() + state.starting == 0 && state.demand() > 0 && state.needs_worker(0)
+        })
+    }
+
+    /// `None` if the worker is not needed after all.
+    pub fn register(&self, worker: W) -> Option<Slot> {
+        self.monitor.update(|state, wakeups| {
+            state.starting = state.starting.saturating_sub(1);
+            let slot = state.register(worker);
+            state.announce(wakeups);
+            slot
+        })
+    }
+
+    /// Ends the worker's last job, and waits until there is something to do. It is not told to
+    /// retire before `stay_until`, which lets the job that it was spawned for arrive.
+    pub fn next_job<Z: Sleeper>(
+        &self,
+        slot: Slot,
+        stay_until: Instant,
+        sleeper: &mut Z,
+    ) -> Result<Next<J>, Z::Error> {
+        let mut wait = NextJob::new(slot, stay_until);
+        loop {
+            match self.monitor.wait(wait, wait.deadline, sleeper)? {
+                Some(Polled::Ready(next)) => return Ok(next),
+                Some(Polled::Again(again)) => wait = again,
+                None => {}
+            }
+        }
+    }
+
+    /// The fast path of `next_job`. It takes the next job only if there is one that `wanted` accepts.
+    #[inline(always)]
+    pub fn try_next_job(&self, slot: Slot, wanted: impl FnOnce(J) -> bool) -> Option<J> {
+        self.monitor.update(|state, wakeups| {
+            state.queue.first().filter(|&job| !state.has_schedule() && wanted(job))?;
+            state.take_job(slot, wakeups)
+        })
+    }
+
+    /// Frees the slot, and returns the job that the worker did not finish.
+    pub fn deregister(&self, slot: Slot) -> Option<J> {
+        self.monitor.update(|state, wakeups| {
+            let job = state.deregister(slot, wakeups);
+            state.announce(wakeups);
+            job
+        })
+    }
+
+    pub fn retired(&self, slot: Slot) {
+        self.monitor.update(|state, wakeups| {
+            state.retiring -= usize::from(state.is_current(slot));
+            state.announce(wakeups);
+        });
+    }
+
+    /// The registered workers, as of one moment.
+    pub fn workers(&self) -> Vec<Entry<J, W>> {
+        self.monitor.read(|state| state.slots.iter().flatten().copied().collect())
+    }
+
+    /// Notes that the worker's job is about to wait on this pool, with no deadline. If that leaves
+    /// no worker free, the stalled submitters go ahead, `stalls` changes, and the caller must wake
+    /// those that wait for the jobs returned. `None` if the worker is stalled already.
+    pub fn stall(&self, slot: Slot, awaited: Option<J>) -> Option<Vec<J>> {
+        self.monitor.update(|state, wakeups| {
+            let entry = state.entry(slot).filter(|entry| entry.stalled.is_none())?;
+            entry.stalled = Some(awaited);
+            state.stalled += 1;
+            if !state.all_stalled() {
+                return Some(Vec::new());
+            }
+            self.stalls.fetch_add(1, Release);
+            state.submitters.signal_all(Signal::Retry, wakeups);
+            Some(state.slots.iter().flatten().filter_map(|entry| entry.stalled.flatten()).collect())
+        })
+    }
+
+    pub fn unstall(&self, slot: Slot) {
+        self.monitor.update(|state, _| {
+            let was_stalled = state.entry(slot).and_then(|entry| entry.stalled.take()).is_some();
+            state.stalled -= usize::from(was_stalled);
+        });
+    }
+
+    pub fn all_stalled(&self) -> bool {
+        self.monitor.read(State::all_stalled)
+    }
+
+    /// It takes no lock.
+    pub fn stalls(&self) -> u64 {
+        self.stalls.load(Acquire)
     }
 }

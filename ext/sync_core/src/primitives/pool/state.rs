@@ -1,6 +1,9 @@
 //! What a pool's lock guards.
 
-use super::{Entry, Milestone, Slot};
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use super::{Config, Entry, Milestone, Room, Slot, TimerKey};
 use crate::os::AfterFork;
 use crate::primitives::fifo::Fifo;
 use crate::wait::{Signal, WaitList, Wakeups};
@@ -14,18 +17,29 @@ pub(super) enum Phase {
 }
 
 pub(super) struct State<J, W> {
+    pub(super) config: Config,
     pub(super) phase: Phase,
     pub(super) queue: Fifo<J>,
+    pub(super) timers: BTreeMap<TimerKey, J>,
+    /// The slot of the one idle worker that wakes for the next alarm, and when it does.
+    pub(super) timekeeper: Option<(usize, Instant)>,
+    /// When to try again, after a worker could not be spawned.
+    pub(super) retry_at: Option<Instant>,
     pub(super) slots: Vec<Option<Entry<J, W>>>,
     /// The indices of the empty slots, the next to fill last.
     free_slots: Vec<usize>,
-    /// Workers that are starting, and have no slot yet.
+    /// Workers that have no slot yet.
     pub(super) starting: usize,
+    /// Workers that have no slot any more, and have yet to end.
+    pub(super) retiring: usize,
     /// Workers that have a job.
     pub(super) running: usize,
-    /// Workers whose job is waiting for [`Milestone::OthersEnded`].
+    /// Those of them whose job is waiting on this pool.
+    pub(super) stalled: usize,
+    /// Callers that are waiting for [`Milestone::OthersEnded`].
     pub(super) waiting_for_others: usize,
     forks: u32,
+    /// Tagged with their slots.
     pub(super) idle_workers: WaitList,
     pub(super) submitters: WaitList,
     /// Tagged with their milestones.
@@ -37,23 +51,25 @@ impl<J: Copy, W: Copy> AfterFork for State<J, W> {
         self.idle_workers.forget_all();
         self.submitters.forget_all();
         self.observers.forget_all();
-        *self = Self {
-            phase: self.phase,
-            forks: self.forks + 1,
-            ..Self::new(self.slots.len(), self.queue.max)
-        };
+        *self = Self { phase: self.phase, forks: self.forks + 1, ..Self::new(self.config) };
     }
 }
 
 impl<J: Copy, W: Copy> State<J, W> {
-    pub(super) fn new(size: usize, max_queue: Option<u64>) -> Self {
+    pub(super) fn new(config: Config) -> Self {
         Self {
+            config,
             phase: Phase::Open,
-            queue: Fifo::new(max_queue),
-            slots: vec![None; size],
-            free_slots: (0..size).rev().collect(),
+            queue: Fifo::new(config.max_queue),
+            timers: BTreeMap::new(),
+            timekeeper: None,
+            retry_at: None,
+            slots: vec![None; config.max_size],
+            free_slots: (0..config.max_size).rev().collect(),
             starting: 0,
+            retiring: 0,
             running: 0,
+            stalled: 0,
             waiting_for_others: 0,
             forks: 0,
             idle_workers: WaitList::default(),
@@ -62,8 +78,19 @@ impl<J: Copy, W: Copy> State<J, W> {
         }
     }
 
+    #[inline]
     pub(super) fn workers(&self) -> usize {
         self.slots.len() - self.free_slots.len()
+    }
+
+    /// Workers that have no job, or are about to start with none.
+    fn supply(&self) -> usize {
+        self.workers() - self.running + self.starting
+    }
+
+    /// How many free workers it could use: one for each queued job, and one to watch the timers.
+    pub(super) fn demand(&self) -> usize {
+        self.queue.len() + usize::from(self.phase == Phase::Open && !self.timers.is_empty())
     }
 
     /// Whether a worker would find a job, now or later.
@@ -77,8 +104,36 @@ impl<J: Copy, W: Copy> State<J, W> {
     }
 
     #[inline]
-    pub(super) fn needs_worker(&self) -> bool {
-        self.starting < self.free_slots.len() && self.has_work()
+    pub(super) fn needs_worker(&self, extra: usize) -> bool {
+        self.starting < self.free_slots.len()
+            && self.has_work()
+            && (self.workers() + self.starting < self.config.min_size
+                || self.demand() + extra > self.supply())
+    }
+
+    /// As `needs_worker`, but not during the pause after a failure, if there is a worker to go on with.
+    #[inline]
+    pub(super) fn should_spawn(&self, extra: usize) -> bool {
+        self.needs_worker(extra)
+            && (self.workers() + self.starting == 0
+                || self.retry_at.is_none_or(|time| time <= Instant::now()))
+    }
+
+    pub(super) fn all_stalled(&self) -> bool {
+        self.starting == 0 && self.stalled == self.workers()
+    }
+
+    #[inline]
+    pub(super) fn has_room(&self, room: Room) -> bool {
+        self.queue.has_room()
+            || match room {
+                Room::Bounded => false,
+                Room::BeyondFreeWorkers => {
+                    let waiting = (self.queue.len() + 1).saturating_sub(self.supply());
+                    self.queue.max.is_none_or(|max| waiting as u64 <= max)
+                }
+                Room::UnlessAllStalled => self.all_stalled(),
+            }
     }
 
     pub(super) fn register(&mut self, worker: W) -> Option<Slot> {
@@ -86,8 +141,12 @@ impl<J: Copy, W: Copy> State<J, W> {
             return None;
         }
         let slot = Slot { index: self.free_slots.pop()?, forks: self.forks };
-        self.slots[slot.index] = Some(Entry { slot, worker, job: None });
+        self.slots[slot.index] = Some(Entry { slot, worker, job: None, stalled: None });
         Some(slot)
+    }
+
+    pub(super) fn is_current(&self, slot: Slot) -> bool {
+        slot.forks == self.forks
     }
 
     #[inline]
@@ -95,17 +154,46 @@ impl<J: Copy, W: Copy> State<J, W> {
         self.slots[slot.index].as_mut().filter(|_| slot.forks == self.forks)
     }
 
-    pub(super) fn deregister(&mut self, slot: Slot) -> Option<J> {
-        let job = self.entry(slot)?.job;
+    pub(super) fn deregister(&mut self, slot: Slot, wakeups: &mut Wakeups) -> Option<J> {
+        let Entry { job, stalled, .. } = *self.entry(slot)?;
         self.running -= usize::from(job.is_some());
+        self.stalled -= usize::from(stalled.is_some());
         self.slots[slot.index] = None;
         self.free_slots.push(slot.index);
+        self.stop_keeping_time(slot);
+        self.offer_alarm(wakeups);
         job
+    }
+
+    /// Ends the worker's last job, and gives it the first of the queue.
+    #[inline(always)]
+    pub(super) fn take_job(&mut self, slot: Slot, wakeups: &mut Wakeups) -> Option<J> {
+        let next = self.queue.first().filter(|_| self.phase != Phase::Killed);
+        let finished = std::mem::replace(&mut self.entry(slot)?.job, next).is_some();
+        self.running -= usize::from(finished);
+        if next.is_some() {
+            self.running += 1;
+            self.queue.pop();
+            self.offer_room(wakeups);
+        } else if finished && self.running == 0 {
+            self.announce(wakeups);
+        }
+        next
     }
 
     #[inline]
     pub(super) fn offer_job(&mut self, wakeups: &mut Wakeups) {
         if self.queue.len() > 0 {
+            self.wake_worker(wakeups);
+        }
+    }
+
+    /// Where workers retire, the one that was last busy goes first, so that the others can.
+    #[inline]
+    pub(super) fn wake_worker(&mut self, wakeups: &mut Wakeups) {
+        if self.config.min_size < self.config.max_size {
+            self.idle_workers.signal_last(Signal::Retry, wakeups);
+        } else {
             self.idle_workers.signal_first(Signal::Retry, wakeups);
         }
     }
@@ -118,14 +206,17 @@ impl<J: Copy, W: Copy> State<J, W> {
     }
 
     pub(super) fn has_reached(&self, milestone: Milestone) -> bool {
+        let coming_or_going = self.starting + self.retiring;
         match milestone {
             Milestone::Started => self.starting == 0,
             Milestone::Idle => self.running + self.queue.len() == 0,
-            Milestone::Ended => self.starting + self.workers() + self.queue.len() == 0,
+            Milestone::Ended => {
+                coming_or_going + self.workers() + self.queue.len() + self.timers.len() == 0
+            }
             Milestone::OthersEnded => {
-                self.starting == 0
+                coming_or_going == 0
                     && self.workers() <= self.waiting_for_others
-                    && !self.needs_worker()
+                    && !self.needs_worker(0)
             }
         }
     }
@@ -146,6 +237,7 @@ impl<J: Copy, W: Copy> State<J, W> {
     pub(super) fn heap_bytes(&self) -> usize {
         let lists = [&self.idle_workers, &self.submitters, &self.observers];
         self.queue.heap_bytes()
+            + self.timers.len() * size_of::<(TimerKey, J)>()
             + self.slots.len() * (size_of::<Option<Entry<J, W>>>() + size_of::<usize>())
             + lists.map(WaitList::heap_bytes).iter().sum::<usize>()
     }

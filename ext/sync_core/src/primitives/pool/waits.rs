@@ -1,12 +1,13 @@
 //! The three ways to wait on a pool.
 
 use std::marker::PhantomData;
+use std::time::Instant;
 
 use super::state::{Phase, State};
-use super::{Milestone, Slot, Submitted};
-use crate::wait::{Signal, Ticket, Wait, WaitList, Wakeups};
+use super::{Milestone, Next, Room, Slot, Submitted};
+use crate::wait::{Deadline, Signal, Ticket, Wait, WaitList, Wakeups};
 
-pub(super) struct Submit<J, W>(pub(super) J, pub(super) PhantomData<W>);
+pub(super) struct Submit<J, W>(pub(super) J, pub(super) Room, pub(super) PhantomData<W>);
 
 impl<J: Copy, W: Copy> Wait for Submit<J, W> {
     type State = State<J, W>;
@@ -27,11 +28,11 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
         if state.phase != Phase::Open {
             return Some(Submitted::Closed);
         }
-        if state.needs_worker() {
+        if state.should_spawn(1) {
             state.offer_room(wakeups);
             return Some(Submitted::NeedsWorker);
         }
-        state.queue.has_room().then(|| {
+        state.has_room(self.1).then(|| {
             state.queue.push(self.0);
             state.offer_job(wakeups);
             Submitted::Accepted
@@ -43,44 +44,102 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
     }
 }
 
-pub(super) struct NextJob<J, W>(pub(super) Slot, pub(super) PhantomData<(J, W)>);
+#[derive(Clone, Copy)]
+pub(super) struct NextJob<J, W> {
+    slot: Slot,
+    stay_until: Instant,
+    /// Set when the worker first finds nothing to do.
+    retire_at: Option<Instant>,
+    pub(super) deadline: Deadline,
+    types: PhantomData<(J, W)>,
+}
+
+pub(super) enum Polled<J, W> {
+    Ready(Next<J>),
+    /// The worker is to wait again, with another deadline.
+    Again(NextJob<J, W>),
+}
+
+impl<J: Copy, W: Copy> NextJob<J, W> {
+    pub(super) fn new(slot: Slot, stay_until: Instant) -> Self {
+        Self { slot, stay_until, retire_at: None, deadline: Deadline::Never, types: PhantomData }
+    }
+
+    fn next(&mut self, state: &mut State<J, W>, wakeups: &mut Wakeups) -> Option<Next<J>> {
+        if state.has_schedule() {
+            let finished = state.entry(self.slot)?.job.take().is_some();
+            state.running -= usize::from(finished);
+            state.announce(wakeups);
+            state.queue_due_jobs(wakeups);
+            state.retry_at.take_if(|time| *time <= Instant::now());
+            if state.should_spawn(0) {
+                state.offer_job(wakeups);
+                return Some(Next::Spawn);
+            }
+        }
+        match state.take_job(self.slot, wakeups) {
+            Some(job) => Some(Next::Run(job)),
+            None if !state.has_work() => Some(Next::Exit),
+            None => self.retire(state, wakeups),
+        }
+    }
+
+    /// It is one step with finding the queue empty, so a later job sees that it needs a worker.
+    fn retire(&mut self, state: &mut State<J, W>, wakeups: &mut Wakeups) -> Option<Next<J>> {
+        let config = state.config;
+        let timeout = config.idle_timeout.filter(|_| config.min_size < config.max_size)?;
+        let now = Instant::now();
+        let retire_at = self.retire_at.or(now.checked_add(timeout))?.max(self.stay_until);
+        self.retire_at = Some(retire_at);
+        let is_spare = state.workers() - state.running > state.demand();
+        (retire_at <= now && is_spare && state.workers() > config.min_size).then(|| {
+            state.deregister(self.slot, wakeups);
+            state.retiring += 1;
+            Next::Retire
+        })
+    }
+}
 
 impl<J: Copy, W: Copy> Wait for NextJob<J, W> {
     type State = State<J, W>;
-    type Output = Option<J>;
+    type Output = Polled<J, W>;
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut Self::State) -> &mut WaitList {
         &mut state.idle_workers
     }
 
-    #[inline(always)]
     fn poll(
         &mut self,
         state: &mut Self::State,
         _: Option<Ticket>,
         wakeups: &mut Wakeups,
-    ) -> Option<Option<J>> {
-        let next = state.queue.first().filter(|_| state.phase != Phase::Killed);
-        let Some(entry) = state.entry(self.0) else {
-            return Some(None);
-        };
-        let finished = std::mem::replace(&mut entry.job, next).is_some();
-        state.running -= usize::from(finished);
-        if next.is_some() {
-            state.running += 1;
-            state.queue.pop();
-            state.offer_room(wakeups);
-            return Some(next);
+    ) -> Option<Polled<J, W>> {
+        if state.entry(self.slot).is_none() {
+            return Some(Polled::Ready(Next::Exit));
         }
-        if finished && state.running == 0 {
-            state.announce(wakeups);
+        state.stop_keeping_time(self.slot);
+        let looked_at = state.config.idle_timeout.map(|_| Instant::now());
+        if let Some(next) = self.next(state, wakeups) {
+            state.offer_alarm(wakeups);
+            return Some(Polled::Ready(next));
         }
-        (!state.has_work()).then_some(None)
+        let alarm = state.next_alarm().filter(|_| state.timekeeper.is_none());
+        state.timekeeper = state.timekeeper.or(alarm.map(|time| (self.slot.index, time)));
+        let retire_at = self.retire_at.filter(|&time| Some(time) > looked_at);
+        let deadline =
+            alarm.into_iter().chain(retire_at).min().map_or(Deadline::Never, Deadline::At);
+        (deadline != self.deadline).then_some(Polled::Again(Self { deadline, ..*self }))
+    }
+
+    fn tag(&self) -> u64 {
+        self.slot.index as u64
     }
 
     fn withdraw(&self, state: &mut Self::State, _: Option<Signal>, wakeups: &mut Wakeups) {
+        state.stop_keeping_time(self.slot);
         state.offer_job(wakeups);
+        state.offer_alarm(wakeups);
     }
 }
 
@@ -100,6 +159,7 @@ impl<J: Copy, W: Copy> Wait for Reach<J, W> {
         ticket: Option<Ticket>,
         wakeups: &mut Wakeups,
     ) -> Option<()> {
+        state.queue_due_jobs(wakeups);
         let arriving_worker = self.0 == Milestone::OthersEnded && ticket.is_none();
         state.waiting_for_others += usize::from(arriving_worker);
         let reached = state.has_reached(self.0);

@@ -1,58 +1,70 @@
-//! Starting and killing a pool's workers, from any Ractor.
+//! Starting a pool's workers, from any Ractor.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use magnus::prelude::*;
-use magnus::{Ruby, Thread, Value};
+use magnus::{Ruby, Value};
 use sync_core::primitives::pool::Milestone;
 use sync_core::wait::Deadline;
 
-use super::{This, Worker, worker};
+use super::{This, worker};
 use crate::park::{Caller, ThreadKind};
-use crate::sharing::{Home, Reply, Task};
+use crate::sharing::{Reply, Task, ractor_starting, share};
+use crate::vm::call::as_ensure;
 use crate::vm::names::names;
-use crate::vm::object::Obj;
-use crate::vm::ractor::Owner;
-use crate::vm::value::{Held, Shareable};
-use crate::{Result, vm};
+use crate::vm::value::Shareable;
+use crate::{Result, threads, vm};
 
-const SPAWN: Task = Task::quick(|ruby, pool, _| {
-    This::try_convert(pool)?.spawn_workers(ruby).map(|()| Shareable::NIL)
-});
-
-/// Kills the pool's busy workers that are threads of the current Ractor.
-const KILL: Task = Task::quick(|ruby, pool, _| {
-    let pool = This::try_convert(pool)?;
-    for entry in pool.core.workers().filter(|entry| entry.job.is_some()) {
-        if Owner::of(ruby, entry.worker.home).is_some() {
-            Thread::try_convert(entry.worker.thread.get(ruby))?.kill()?;
-        }
-    }
-    Ok(Shareable::NIL)
+const SPAWN: Task = Task::quick(|ruby, pool, extra| {
+    This::try_convert(pool)?
+        .spawn_workers(ruby, usize::try_convert(extra)?)
+        .map(|()| Shareable::NIL)
 });
 
 impl This {
-    /// Brings the pool to full size, as after a fork, and waits until the new workers are running.
-    #[cold]
-    pub(super) fn refill(&self, ruby: &Ruby) -> Result<()> {
-        self.forget_interrupted_spawn(ruby);
-        if !self.core.needs_worker() {
-            return Ok(());
-        }
-        if self.on_ractors || self.calls_in_place(ruby) {
-            self.spawn_workers(ruby)?;
-        } else {
-            let home = self.custody.home(ruby)?;
-            if let Reply::Ended = home.ask(ruby, SPAWN, self.shareable(), Shareable::NIL)? {
-                self.abandon(ruby);
-            }
-        }
+    /// Starts the first workers, and waits until they are running.
+    pub(super) fn start_workers(&self, ruby: &Ruby) -> Result<()> {
+        self.spawn_workers(ruby, 0)?;
+        self.await_workers(ruby)
+    }
+
+    pub(super) fn await_workers(&self, ruby: &Ruby) -> Result<()> {
         self.core.wait_for(Milestone::Started, Deadline::Never, &mut Caller(ruby)).map(drop)
     }
 
-    /// Starts the missing workers. A thread pool's home must be the current Ractor.
-    pub(super) fn spawn_workers(&self, ruby: &Ruby) -> Result<()> {
-        while self.core.begin_spawn() {
+    /// Starts the workers that are missing, counting `extra` jobs that are about to come. Running
+    /// out of threads is an error only if that leaves the pool with none.
+    #[cold]
+    pub(super) fn ensure_workers(&self, ruby: &Ruby, extra: usize) -> Result<()> {
+        self.forget_interrupted_spawn(ruby);
+        if !self.core.needs_worker(extra) {
+            return Ok(());
+        }
+        let spawned = if self.on_ractors || self.calls_in_place(ruby) {
+            self.spawn_workers(ruby, extra)
+        } else {
+            let extra = share(ruby, ruby.integer_from_u64(extra as u64).as_value())?;
+            match self.custody.home(ruby)?.ask(ruby, SPAWN, self.shareable(), extra) {
+                Ok(Reply::Ended) => self.abandon(ruby).map(drop),
+                reply => reply.map(drop),
+            }
+        };
+        match spawned {
+            Err(error) if threads::is_shortage(ruby, &error) && self.core.has_workers() => Ok(()),
+            spawned => spawned,
+        }
+    }
+
+    /// A thread pool's home must be the current Ractor.
+    pub(super) fn spawn_workers(&self, ruby: &Ruby, extra: usize) -> Result<()> {
+        let Err(error) = self.try_to_spawn(ruby, extra) else { return Ok(()) };
+        // Other callers may have queued jobs for the worker that did not start.
+        let retry = || if self.core.is_stranded() { self.try_to_spawn(ruby, 0) } else { Ok(()) };
+        as_ensure(ruby, || threads::until_started(ruby, retry)).and(Err(error))
+    }
+
+    fn try_to_spawn(&self, ruby: &Ruby, extra: usize) -> Result<()> {
+        while self.core.begin_spawn(extra) {
             let started = if self.on_ractors {
                 self.start_ractor(ruby)
             } else {
@@ -69,7 +81,7 @@ impl This {
                 self.first_thread_is_spawning.store(spawning, Relaxed);
             }
         };
-        crate::sharing::ractor_starting(ruby)?;
+        ractor_starting(ruby)?;
         note(true);
         let started = names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),));
         note(false);
@@ -85,43 +97,4 @@ impl This {
             self.core.cancel_spawn();
         }
     }
-
-    /// Whether `kill` reaches into the workers' Ractors itself. `Thread#kill` appends one Integer
-    /// to the thread's list of interrupts with no lock, so asking an agent there is cleaner. But
-    /// where exits can hang, an agent in every worker would risk that at every shutdown. Only the
-    /// first `kill` gets this far, so the list has one foreign writer, once.
-    pub(super) fn kills_directly(&self) -> bool {
-        self.on_ractors && vm::faults::THREAD_EXIT_CAN_FREEZE_RACTOR
-    }
-
-    /// Ends the pool and drops its queue. Returns how many jobs that stopped from running.
-    pub(super) fn abandon(&self, ruby: &Ruby) -> usize {
-        self.core.kill();
-        std::iter::from_fn(|| self.core.drop_job()).filter(|job| job.abandon(ruby)).count()
-    }
-}
-
-pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
-    if !this.core.kill() {
-        return Ok(0);
-    }
-    let dropped = this.abandon(ruby);
-    let caller = ruby.thread_current();
-    let (mut inside, mut asked) = (false, None);
-    for entry in this.core.workers() {
-        let Some(job) = entry.job else { continue };
-        job.abandon(ruby);
-        let Worker { thread, home } = entry.worker;
-        if thread == Held::new(caller) {
-            inside = true;
-        } else if Owner::of(ruby, home).is_some() || this.kills_directly() {
-            Thread::try_convert(thread.get(ruby))?.kill()?;
-        } else if asked.replace(home) != Some(home) {
-            Obj::<Home>::at(ruby, home)?.send(ruby, KILL, this.shareable(), Shareable::NIL)?;
-        }
-    }
-    if inside {
-        caller.kill()?;
-    }
-    Ok(dropped)
 }

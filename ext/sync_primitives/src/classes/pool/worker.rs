@@ -1,39 +1,43 @@
 //! The life of a worker, on a thread of the pool's home or on a Ractor of its own.
 
 use std::cell::Cell;
+use std::time::{Duration, Instant};
 
 use magnus::prelude::*;
 use magnus::{RString, Ruby, Value};
-use sync_core::primitives::pool::Slot;
+use sync_core::primitives::pool::{Next, Slot};
 
 use super::{Job, This, Worker};
+use crate::classes::future::Place;
 use crate::park::Caller;
-use crate::sharing::{Home, Task, pack, unpack};
+use crate::sharing::Home;
 use crate::threads::{self, Cause};
-use crate::vm::names::{names, rescue, rescue_detached};
-use crate::vm::value::{Held, Shareable};
-use crate::{Result, vm};
+use crate::vm::names::names;
+use crate::vm::value::{Held, clear_stack};
+use crate::{Result, ractor, vm};
+
+/// A worker is spawned before its first job is queued, and must not retire in between.
+const FIRST_JOB_GRACE: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy)]
 enum Status {
     Starting,
     Registered(Slot),
+    Retiring(Slot),
     Gone,
 }
-
-const REPORT: Task = Task::blocking(|ruby, pool, packed| {
-    let (pool, error) = (This::try_convert(pool)?, unpack(packed)?);
-    pool.on_error.as_ref().map(|action| action.call(ruby, (error,))).transpose()?;
-    Ok(Shareable::NIL)
-});
 
 pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     let pool = This::try_convert(pool)?;
     let status = Cell::new(Status::Starting);
-    let leave = || match status.replace(Status::Gone) {
-        Status::Starting => pool.core.cancel_spawn(),
-        Status::Registered(slot) => drop(pool.core.deregister(slot).map(|job| job.abandon(ruby))),
-        Status::Gone => {}
+    let leave = || {
+        match status.replace(Status::Gone) {
+            Status::Starting => pool.core.cancel_spawn(),
+            Status::Registered(slot) => return pool.core.deregister(slot),
+            Status::Retiring(slot) => pool.core.retired(slot),
+            Status::Gone => {}
+        }
+        None
     };
     let generation = sync_core::os::generation();
 
@@ -47,14 +51,17 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             }
             // A worker that has a Ractor of its own always takes that Ractor with it.
             let ending = match cause {
-                _ if pool.on_ractors => crate::ractor::process_is_exiting(ruby)?,
+                _ if pool.on_ractors => ractor::process_is_exiting(ruby)?,
                 cause => cause == Cause::RactorEnding,
             };
             if ending {
-                pool.abandon(ruby);
+                pool.core.kill();
             }
-            leave();
-            pool.spawn_workers(ruby)
+            // A timer that was running has been scheduled again, and goes on.
+            let unfinished = leave().and_then(Job::future).filter(|future| !future.is_timer());
+            let replaced =
+                if ending { pool.abandon(ruby).map(drop) } else { pool.spawn_workers(ruby, 0) };
+            unfinished.map(|future| future.abandon(ruby)).transpose().and(replaced)
         },
     );
     // Last, with no chance of a thread switch after it: once `shutdown` returns, the thread is dead.
@@ -66,60 +73,67 @@ impl This {
     fn work(&self, ruby: &Ruby, status: &Cell<Status>) -> Result<()> {
         let (thread, home) = (ruby.thread_current(), Home::current(ruby)?);
         if !self.kills_directly() {
-            home.expect_requests(ruby)?;
+            // With no agent, `kill` waits for the job. That is better than no worker.
+            home.expect_requests(ruby).or_else(|error| threads::unless_shortage(ruby, error))?;
         }
+        vm::thread::set_hidden_variable(thread.as_value(), names().pool(ruby), self.as_value())?;
         let slot = self.core.register(Worker { thread: Held::new(thread), home: home.shareable() });
         status.set(slot.map_or(Status::Gone, Status::Registered));
         let Some(slot) = slot else { return Ok(()) };
         self.now_holds(home.shareable());
         let _: Value = thread.funcall("name=", (self.thread_name(ruby, slot),))?;
 
-        while self.run_next(ruby, slot, false)? || {
-            vm::value::clear_stack();
-            self.run_next(ruby, slot, true)?
-        } {}
+        let started = Instant::now();
+        let mut stay_until = started + FIRST_JOB_GRACE;
+        loop {
+            while self.run_queued(ruby, slot)? {
+                stay_until = started;
+            }
+            clear_stack();
+            match self.wait_and_run(ruby, slot, stay_until)? {
+                Next::Run(()) => stay_until = started,
+                Next::Spawn => self
+                    .spawn_workers(ruby, 0)
+                    .or_else(|error| threads::unless_shortage(ruby, error))?,
+                Next::Retire => break status.set(Status::Retiring(slot)),
+                Next::Exit => break,
+            }
+        }
         Ok(())
     }
 
-    /// False if there was no job. Not inlined, so that the caller's frame keeps nothing of the job.
+    /// False if there was no job. Neither this nor the next is inlined, so that the caller's frame
+    /// keeps nothing of a job.
     #[inline(never)]
-    fn run_next(&self, ruby: &Ruby, slot: Slot, may_wait: bool) -> Result<bool> {
-        let mut next_callable = || {
-            let job = self
-                .core
-                .try_next_job(slot, |job| !self.on_ractors && matches!(job, Job::Callable(_)))?;
-            self.custody.try_get(ruby, job.stored())
-        };
-        let next = if may_wait {
-            self.core.next_job(slot, &mut Caller(ruby))
-        } else {
-            Ok(self.core.try_next_job(slot, |_| true))
-        };
-        let result = match next {
-            Ok(None) => return Ok(false),
-            Ok(Some(Job::Callable(job))) => self
-                .custody
-                .try_get(ruby, job)
-                .map_or(Ok(()), |job| vm::call::call_each(ruby, job, &mut next_callable)),
-            Ok(Some(job)) => {
-                job.future(ruby).map_or(Ok(()), |future| future.run(ruby, || self.flush(ruby)))
-            }
-            Err(interrupt) => Err(interrupt),
-        };
-        if let Err(error) = result {
-            self.report(ruby, rescue_detached(ruby, error)?)?;
-        }
-        vm::call::as_ensure(ruby, || self.flush(ruby)).map(|()| true)
+    fn run_queued(&self, ruby: &Ruby, slot: Slot) -> Result<bool> {
+        let job = self.core.try_next_job(slot, |_| true);
+        job.map(|job| self.run_job(ruby, slot, job)).transpose().map(|ran| ran.is_some())
     }
 
-    /// A worker's Ractor writes its buffer only when it ends, and `exit!` does not wait for that.
-    #[inline]
-    fn flush(&self, ruby: &Ruby) -> Result<()> {
-        if !self.on_ractors {
-            return Ok(());
+    #[inline(never)]
+    fn wait_and_run(&self, ruby: &Ruby, slot: Slot, stay_until: Instant) -> Result<Next<()>> {
+        match self.core.next_job(slot, stay_until, &mut Caller(ruby)) {
+            Ok(Next::Run(job)) => self.run_job(ruby, slot, job).map(Next::Run),
+            Ok(Next::Spawn) => Ok(Next::Spawn),
+            Ok(Next::Retire) => Ok(Next::Retire),
+            Ok(Next::Exit) => Ok(Next::Exit),
+            Err(interrupt) => self.report(ruby, Place::Worker, interrupt).map(Next::Run),
         }
-        // A stream that is closed or broken has nothing to lose.
-        vm::thread::flush_output(ruby).or_else(|error| rescue(error).map(drop))
+    }
+
+    /// Fails only if the worker is being killed.
+    #[inline(never)]
+    fn run_job(&self, ruby: &Ruby, slot: Slot, job: Job) -> Result<()> {
+        let is_bare =
+            |job| matches!(job, Job::Callable(_)) && !self.on_ractors && self.around.is_none();
+        let callable = |job: Job| self.custody.try_get(ruby, job.stored());
+        match is_bare(job).then(|| callable(job)).flatten() {
+            Some(first) => vm::call::call_each(ruby, first, &mut || {
+                callable(self.core.try_next_job(slot, is_bare)?)
+            }),
+            None => self.execute(ruby, job, Place::Worker),
+        }
+        .or_else(|error| self.report(ruby, Place::Worker, error))
     }
 
     /// It calls no Ruby method, so the thread has its name before `new` can return.
@@ -132,27 +146,5 @@ impl This {
             let _ = text.buf_append(name);
         }
         text
-    }
-
-    /// Fails only if the worker is being killed.
-    #[cold]
-    fn report(&self, ruby: &Ruby, error: Value) -> Result<()> {
-        let print = |error: Value| {
-            let printed: Result<Value> = names().jobs.call(ruby, "print_error", (error,));
-            printed.or_else(rescue).map(drop)
-        };
-        let Some(on_error) = &self.on_error else {
-            return print(error);
-        };
-        let handled = if on_error.runs_here(ruby) {
-            on_error.call(ruby, (error,))
-        } else {
-            pack(ruby, error)
-                .and_then(|packed| on_error.trigger(ruby, REPORT, self.shareable(), packed))
-        };
-        handled.map(drop).or_else(|failure| {
-            let failure = rescue_detached(ruby, failure)?;
-            print(error).and_then(|()| print(failure))
-        })
     }
 }

@@ -1,0 +1,44 @@
+//! The loop of one batch of `map` or `stream`.
+
+use magnus::prelude::*;
+use magnus::{RArray, Ruby, Value};
+use sync_core::primitives::integer::Integer;
+
+use crate::Result;
+use crate::sharing::{Parcel, share};
+use crate::vm::call::call;
+use crate::vm::object::Obj;
+
+/// Calls `job` with each item. `items` is an Array, or a parcel if the results are to cross Ractors.
+/// They start at index `first`, and none from `limit` on is started. A failure lowers `limit` to its
+/// own index.
+pub(super) fn run(
+    ruby: &Ruby,
+    job: Value,
+    items: Value,
+    first: i64,
+    limit: Obj<Integer>,
+) -> Result<RArray> {
+    let parcel = Obj::<Parcel>::from_value(items);
+    let mut reader = parcel.as_ref().map(|parcel| parcel.reader());
+    let count = parcel.as_ref().map_or_else(
+        || Ok::<_, magnus::Error>(RArray::try_convert(items)?.len()),
+        |it| Ok(it.size()),
+    )?;
+    let results = ruby.ary_new_capa(count);
+    for index in (first..).take(count).take_while(|&index| index < limit.load()) {
+        let result = match &mut reader {
+            Some(reader) => reader
+                .read(ruby)
+                .and_then(|item| call(ruby, job, &[item]))
+                .and_then(|result| share(ruby, result).map(|_| result)),
+            None => {
+                call(ruby, job, &[RArray::try_convert(items)?.entry((index - first) as isize)?])
+            }
+        };
+        results.push(result.inspect_err(|_| {
+            limit.update(|limit| Some(limit.min(index)));
+        })?)?;
+    }
+    Ok(results)
+}
