@@ -2,6 +2,7 @@
 
 require_relative "../spec/support/samples"
 require_relative "collection_moves"
+require_relative "future_moves"
 require_relative "world"
 
 # Does random things to the world. Each move either happens and is booked, or is interrupted while it
@@ -9,9 +10,11 @@ require_relative "world"
 class Actor
   include SyncPrimitives
   include CollectionMoves
+  include FutureMoves
 
   MOVES = %i[swap push pop relay replace read exhibit visit borrow meet invite accept flicker post kill_worker
-             await_job await_signal tally churn memoise enrol force].freeze
+             await_job await_signal tally churn memoise enrol force compose schedule stream map_samples
+             divide].freeze
 
   # Takes its amount off the books, and then perhaps takes its worker down.
   Job = Struct.new(:world, :amount, :fatal) do

@@ -16,8 +16,8 @@ module CollectionMoves
   def churn
     first = amount * 100
     keys = Array.new(@random.rand(60)) { |index| first + index }
-    keys.each { |key| world.map[key] = key }
-    keys.each { |key| world.check("a key has its own value", [key, nil].include?(world.map.delete(key))) }
+    stored = keys.each { |key| world.map[key] = key }
+    stored.each { |key| world.check("a key has its own value", [key, nil].include?(world.map.delete(key))) }
   end
 
   def memoise

@@ -9,23 +9,22 @@ class World
   PERMITS = 3
   PARTIES = 3
 
-  attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event, :pools, :stop, :left
+  BOOKS = %i[swaps tallies members queued jobs holders actions fulfilled faults].freeze
+
+  attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event,
+              :pools, :stop, :left
 
   def initialize(ractors:)
-    @books = %i[swaps tallies members queued jobs holders actions fulfilled faults].to_h { |name| [name, AtomicInteger.new] }
-    @atom = Atom.new([0])
-    @large = Atom.new(Samples.make(0))
-    @queue, @exhibits = Array.new(2) { BlockingQueue.new(max: 4) }
-    @relay, @meetings = Array.new(2) { BlockingQueue.new }
-    @map = AtomicMap.new
-    @set = AtomicSet.new
-    @lazy = Atom.new(Lazy.new { Samples.make(0) })
+    @books = BOOKS.to_h { |name| [name, AtomicInteger.new] }
+    make_holders
     @semaphore = Semaphore.new(PERMITS)
     @barrier = CyclicBarrier.new(PARTIES) { book(:actions).increment }
     @event = Event.new
     @stop = AtomicBoolean.new
     @left = Semaphore.new(0)
-    @pools = [AtomicThreadPool, *(RactorPool if ractors)].map { |kind| kind.new(size: 3, max_queue: 4) }
+    @pools = [AtomicThreadPool, *(RactorPool if ractors)].product([3, 0]).map do |kind, min_size|
+      kind.new(size: 3, min_size:, idle_timeout: 0.002, max_queue: 4)
+    end
     Ractor.make_shareable(self)
   end
 
@@ -46,20 +45,36 @@ class World
     book(:faults).value.zero?
   end
 
-  def waiters = [queue, exhibits, relay, meetings].sum(&:num_waiting) + [semaphore, barrier, event].sum(&:number_waiting)
+  def waiters
+    [queue, exhibits, relay, meetings].sum(&:num_waiting) + [semaphore, barrier, event].sum(&:number_waiting)
+  end
 
   private
+
+  def make_holders
+    @atom, @large, @lazy = [[0], Samples.make(0), Lazy.new { Samples.make(0) }].map { |value| Atom.new(value) }
+    @queue, @exhibits = Array.new(2) { BlockingQueue.new(max: 4) }
+    @relay, @meetings = Array.new(2) { BlockingQueue.new }
+    @map = AtomicMap.new
+    @set = AtomicSet.new
+  end
 
   def balances
     {
       "every accepted job ran once" => book(:jobs).value.zero?,
       "every pushed item was popped once" => book(:queued).value.zero?,
-      "no swap was lost" => atom.value == [book(:swaps).value],
-      "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
-      "each member was added once" => set.size == book(:members).value,
       "every permit came back" => semaphore.available_permits == PERMITS,
       "no round was fulfilled without its action" => book(:fulfilled).value <= book(:actions).value * PARTIES,
       "no waiter is left" => waiters.zero?,
+      **holder_balances
+    }
+  end
+
+  def holder_balances
+    {
+      "no swap was lost" => atom.value == [book(:swaps).value],
+      "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
+      "each member was added once" => set.size == book(:members).value,
       "something happened" => book(:swaps).value.positive?
     }
   end
