@@ -11,7 +11,8 @@ module Bench
     compare "#{work}, #{kind} keys", against: "Concurrent::Map", target:, operations: 1_000_000 do
       keys = Array.new(1024, &KEYS.fetch(kind))
       [SyncPrimitives::AtomicMap, Concurrent::Map].map do |map|
-        repeat("map ||= subject[0]; keys ||= subject[1]; key = keys[index & 1023]; #{code}", [filled(map.new, kind), keys])
+        repeat("map ||= subject[0]; keys ||= subject[1]; key = keys[index & 1023]; #{code}",
+               [filled(map.new, kind), keys])
       end
     end
   end
@@ -47,7 +48,13 @@ module Bench
     compare work, against: "one Ractor", target:, operations: 4_000_000 do
       map = filled(SyncPrimitives::AtomicMap.new, "String")
       pool = SyncPrimitives::RactorPool.new(size: 2)
-      [2, 1].map { |parts| ->(count) { Array.new(parts) { pool.submit(MapUser, map, count / parts, period) }.each(&:value) } }
+      [2, 1].map do |parts|
+        lambda { |count|
+          Array.new(parts) do
+            pool.submit(MapUser, map, count / parts, period)
+          end.each(&:value)
+        }
+      end
     end
   end
 

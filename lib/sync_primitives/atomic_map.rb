@@ -23,10 +23,7 @@ module SyncPrimitives
       raise ArgumentError, "options must be a Hash, as in initial_capacity: 100" unless options in Hash | nil
 
       capacity, load_factor = options&.values_at(:initial_capacity, :load_factor)
-      if load_factor && !(load_factor.is_a?(Numeric) && load_factor.positive? && load_factor <= 1)
-        raise ArgumentError, "load_factor must be a number between 0 and 1"
-      end
-
+      check_load_factor(load_factor) if load_factor
       Native.initialize_map(self, capacity || 0, default)
     end
 
@@ -159,6 +156,12 @@ module SyncPrimitives
     def to_h(&block) = contents.each_slice(2).to_a.to_h(&block)
 
     private
+
+    def check_load_factor(factor)
+      return if factor.is_a?(Numeric) && factor.positive? && factor <= 1
+
+      raise ArgumentError, "load_factor must be a number between 0 and 1"
+    end
 
     def contents = Native.snapshot(self, true, true)
 

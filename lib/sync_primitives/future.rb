@@ -27,12 +27,12 @@ module SyncPrimitives
       # @return [Array<Future>, Enumerator] the futures, in the order given
       # @raise [TimeoutError]
       def each_settled(futures, timeout: nil)
-        list = list_of(futures)
+        futures = list_of(futures)
         countdown = Countdown.new(timeout)
-        return enum_for(:each_settled, list, timeout:) { list.size } unless block_given?
+        return enum_for(:each_settled, futures, timeout:) { futures.size } unless block_given?
 
-        listener = Native.each(list)
-        list.each_index { |taken| yield Native.next_settled(listener, taken, countdown.left) }
+        listener = Native.each(futures)
+        futures.each_index { |taken| yield Native.next_settled(listener, taken, countdown.left) }
       ensure
         listener&.cancel
       end

@@ -129,7 +129,8 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     end
 
     it "serves on with the others, and refills by itself" do
-      expect(at_limit(2, "[pool.submit { 2 }.value, pool.size]")).to eq [[2, 1], [1] * 3, 2, true]
+      # Before 3.3 Ruby reuses the dead worker's native thread, so the pool may be full again already.
+      expect(at_limit(2, "[pool.submit { 2 }.value, pool.size]")).to match [[2, be_between(1, 2)], [1] * 3, 2, true]
     end
 
     it "runs the queue once there is a thread again, if it was the last" do

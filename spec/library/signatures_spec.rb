@@ -22,16 +22,20 @@ RSpec.describe "the public methods" do
 
   # Natively defined methods tell only their arity, which is -1 for any optional argument.
   def native_arity(function)
-    function.optional_positionals.empty? && keywords_of(function).empty? && !function.rest_positionals ? function.required_positionals.size : -1
+    fixed = function.optional_positionals.empty? && keywords_of(function).empty? && !function.rest_positionals
+    fixed ? function.required_positionals.size : -1
   end
 
   def accepts?(method, function)
     return method.arity == native_arity(function) unless method.source_location
 
-    keywords = method.parameters.filter_map { |kind, name| name if %i[key keyreq].include?(kind) }
-    has_rest = method.parameters.any? { |kind, _| kind == :keyrest }
-    (has_rest ? keywords - keywords_of(function) == [] : keywords.sort == keywords_of(function)) &&
+    takes_keywords?(method, keywords_of(function)) &&
       method.parameters.count { |kind, _| kind == :req } <= function.required_positionals.size
+  end
+
+  def takes_keywords?(method, declared)
+    named = method.parameters.filter_map { |kind, name| name if %i[key keyreq].include?(kind) }
+    method.parameters.assoc(:keyrest) ? (named - declared).empty? : named.sort == declared
   end
 
   def documented?(klass, name)
@@ -43,7 +47,9 @@ RSpec.describe "the public methods" do
   classes = SyncPrimitives.constants.map { SyncPrimitives.const_get(_1) }.grep(Class).reject { _1 <= Exception }
   classes.each do |klass|
     context "of #{klass}" do
-      let(:names) { klass.public_instance_methods.select { klass.instance_method(_1).owner.name.start_with?("SyncPrimitives") } }
+      let(:names) do
+        klass.public_instance_methods.select { klass.instance_method(_1).owner.name.start_with?("SyncPrimitives") }
+      end
 
       it "are those in the signatures, with the same arguments" do
         methods = declared(klass)

@@ -47,15 +47,14 @@ module SyncPrimitives
 
         clones.fetch(value) do
           clone = clones[value] = value.clone(freeze: false)
-          replace_parts(clone) { |part| deep_clone(part, clones) }
+          copy = ->(part) { deep_clone(part, clones) }
+          clone.instance_variables.each { clone.instance_variable_set(_1, copy.call(clone.instance_variable_get(_1))) }
+          replace_contents(clone, &copy)
           clone
         end
       end
 
-      def replace_parts(object, &copy)
-        object.instance_variables.each do |name|
-          object.instance_variable_set(name, yield(object.instance_variable_get(name)))
-        end
+      def replace_contents(object, &copy)
         case object
         when Array, Set then object.map!(&copy)
         when Hash then object.transform_keys!(&copy).transform_values!(&copy)

@@ -69,7 +69,9 @@ module SyncPrimitives
         block.call(future)
         nil
       rescue Exception => e # rubocop:disable Lint/RescueException
-        interrupt?(e) ? raise : print_error(e, "on_settled")
+        raise if interrupt?(e)
+
+        print_error(e, "on_settled")
         nil
       end
 

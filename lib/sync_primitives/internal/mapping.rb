@@ -71,11 +71,15 @@ module SyncPrimitives
     # Yields the results that are ready, and waits for more while over +allowed+ are outstanding.
     def yield_settled(ordered, allowed, &block)
       until @futures.empty?
-        position = ordered ? (0 if @futures.first.done?) : @futures.index(&:done?)
-        return unless position || @futures.size > allowed
-
-        take(position || (ordered ? 0 : @futures.index(Future.each_settled(@futures).first))).each(&block)
+        position = next_position(ordered, @futures.size > allowed) or return
+        take(position).each(&block)
       end
+    end
+
+    def next_position(ordered, may_wait)
+      return (0 if may_wait || @futures.first.done?) if ordered
+
+      @futures.index(&:done?) || (@futures.index(Future.each_settled(@futures).first) if may_wait)
     end
 
     def take(position)
