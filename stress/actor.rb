@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require "sync_primitives"
 require_relative "../spec/support/samples"
 require_relative "collection_moves"
 require_relative "future_moves"
