@@ -7,6 +7,9 @@ module SyncPrimitives
     # A value as bytes, from which the receiver makes a copy that it may change.
     Dump = Struct.new(:bytes)
 
+    # About what Marshal can load on a worker's stack. Overflowing that during a collection is fatal.
+    MAX_DEPTH = 5000
+
     class << self
       # For a value that the native copy does not know.
       # @return [Object] something that is, or can be made, shareable
@@ -22,7 +25,7 @@ module SyncPrimitives
       def dump(value)
         outer = dumping?
         Thread.current[:sync_primitives_dumping] = true
-        Marshal.dump(value)
+        Marshal.dump(value, MAX_DEPTH)
       ensure
         Thread.current[:sync_primitives_dumping] = outer
       end
@@ -58,9 +61,15 @@ module SyncPrimitives
         case object
         when Array, Set then object.map!(&copy)
         when Hash then object.transform_keys!(&copy).transform_values!(&copy)
-        when Struct then object.each_pair { |name, part| object[name] = yield(part) }
-        when Data then Data.instance_method(:initialize).bind_call(object, **object.to_h.transform_values(&copy))
+        when Struct, Data then replace_members(object, &copy)
         end
+      end
+
+      def replace_members(object, &copy)
+        members = object.to_h.transform_values(&copy)
+        return Data.instance_method(:initialize).bind_call(object, **members) if Data === object
+
+        members.each { |name, part| object[name] = part }
       end
     end
   end

@@ -1,0 +1,48 @@
+# frozen_string_literal: true
+
+RSpec.describe SyncPrimitives::RactorPool, "copying an argument" do
+  # Marshal's own bytes for a value show its classes, variables, encodings, defaults and repeated parts.
+  Array.new(3) { |index| Integer(ENV.fetch("SEED", "1")) + index }.each do |seed|
+    it "gives what Marshal gives, on random values with seed #{seed}" do
+      expect(in_child(<<~RUBY)).to eq []
+        require "support/random_values"
+        values = RandomValues.new(#{seed}).then { |source| Array.new(3000) { [source.next] } }
+        expected = values.map { |value| RandomValues.call(Marshal.load(Marshal.dump(value))) }
+        before = values.map { RandomValues.call(_1) }
+        actual = RactorPool.new(size: 2).map(values, RandomValues)
+        values.each_index.reject { actual[_1] == expected[_1] && RandomValues.call(values[_1]) == before[_1] }
+              .first(3).map { values[_1].inspect }
+      RUBY
+    end
+  end
+
+  it "gives each job a copy of its own, of large values that share a buffer" do
+    expect(in_child(<<~RUBY)).to eq [[true] * 7, true]
+      module Spoil; def self.call(value) = Samples.intact?(value).tap { value.clear }; end
+      values = Array.new(7) { Samples.make(_1) }
+      [RactorPool.new(size: 2).map(values, Spoil), values.all? { Samples.intact?(_1) && !_1.frozen? }]
+    RUBY
+  end
+
+  it "copies a part that appears very many times only once" do
+    expect(in_child(<<~RUBY)).to be true
+      module Same; def self.call(pair) = pair.first.equal?(pair.last); end
+      RactorPool.new(size: 1).submit(Same, 60.times.inject([]) { |part, _| [part, part] }).value
+    RUBY
+  end
+
+  it "takes deep nesting, or gives an error, in an argument and in a result" do
+    results = in_child(<<~RUBY)
+      module Nest; def self.call(depth) = depth.times.inject([]) { |inner, _| [inner] }; end
+      module Depth; def self.call(list) = (1..).find { (list = list.first).nil? } - 1; end
+      pool = RactorPool.new(size: 1)
+      [500, 20_000, 300_000].map do |depth|
+        [outcome { pool.submit(Depth, Nest.call(depth)).value }, outcome { Depth.call(pool.submit(Nest, depth).value) }]
+          .map { |result| Exception === result ? result.class : result }
+      end
+    RUBY
+    expect(results.first).to eq [500, 500]
+    expect(results.drop(1).map(&:first)).to eq [ArgumentError] * 2
+    expect(results.last.last).to be SystemStackError
+  end
+end
