@@ -22,3 +22,6 @@ pub const EXIT_CAN_DEADLOCK_WITH_RACTOR_END: bool = since(4, 0);
 /// Each Ractor has a heap, which it collects while the others run. Such a collection frees nothing
 /// shareable, and Ruby has to be told of each object that becomes so.
 pub const RACTORS_COLLECT_ALONE: bool = since(4, 1);
+
+/// rb-sys does not know this Ruby, so each of its macros is a call into C.
+pub const MACROS_ARE_CALLS: bool = since(4, 1);

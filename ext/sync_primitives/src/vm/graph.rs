@@ -1,30 +1,14 @@
 //! Looking inside the current Ractor's values, without calling any of their methods.
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Ruby, Value};
 use rb_sys::{VALUE, ruby_value_type as Type};
 
+use super::layout::hash_default;
 use super::value::heap_type;
 use crate::Result;
-
-/// Which word of a Hash is its default, or 0 if that is not known. Ruby exports no way to read it
-/// but a method call, which could switch threads in the middle of a walk.
-static HASH_DEFAULT: AtomicUsize = AtomicUsize::new(0);
-
-pub fn init(ruby: &Ruby) -> Result<()> {
-    let (hash, marker) = (ruby.hash_new().as_raw(), ruby.str_new("").as_raw());
-    // SAFETY: `hash` is a new Hash, and no object is shorter than five words.
-    protect(|| unsafe {
-        rb_sys::rb_hash_set_ifnone(hash, marker);
-        let word = (2..5).find(|&word| *(hash as *const VALUE).add(word) == marker);
-        HASH_DEFAULT.store(word.unwrap_or(0), Relaxed);
-        hash
-    })
-    .map(drop)
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -87,13 +71,6 @@ pub fn is_plain(value: Value, kind: Kind) -> bool {
 #[inline]
 pub fn is_plain_string(value: Value) -> bool {
     kind(value) == Kind::String && is_plain(value, Kind::String)
-}
-
-/// The default value or Proc of `hash`, which is a Hash.
-fn hash_default(hash: VALUE) -> Option<VALUE> {
-    let word = Some(HASH_DEFAULT.load(Relaxed)).filter(|&word| word != 0)?;
-    // SAFETY: `init` found the default in that word of a Hash.
-    Some(unsafe { *(hash as *const VALUE).add(word) })
 }
 
 /// Each of these walks until `visit` gives false, and says whether it got to the end. `visit` must

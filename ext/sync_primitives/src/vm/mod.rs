@@ -8,6 +8,7 @@ pub mod copy;
 pub mod faults;
 pub mod graph;
 pub mod key;
+pub mod layout;
 pub mod names;
 pub mod object;
 pub mod ractor;

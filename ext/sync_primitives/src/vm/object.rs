@@ -12,11 +12,11 @@ use std::sync::OnceLock;
 use magnus::prelude::*;
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Error, RClass, Ruby, TryConvert, Value};
-use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags, ruby_value_type};
+use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags};
 
-use super::share;
 use super::trace::{Tracer, VaultCell};
-use super::value::{Held, Shareable, heap_type, keep_alive};
+use super::value::{Held, Shareable, keep_alive};
+use super::{layout, share};
 use crate::Result;
 
 /// A Rust value that a Ruby object can own. Its `Drop` must not call Ruby.
@@ -201,13 +201,8 @@ impl<T: Native> Obj<T> {
     #[inline]
     fn cell<'a>(value: Value) -> Option<&'a OnceLock<T>> {
         let raw = value.as_raw();
-        // SAFETY: each test makes the next one valid, and the last proves that `allocate` made it.
-        unsafe {
-            let ours = heap_type(raw) == ruby_value_type::RUBY_T_DATA as VALUE
-                && rb_sys::RTYPEDDATA_P(raw)
-                && std::ptr::eq(rb_sys::RTYPEDDATA_TYPE(raw), &T::data_type().raw);
-            ours.then(|| &*rb_sys::RTYPEDDATA_GET_DATA(raw).cast())
-        }
+        // SAFETY: only `allocate` makes objects of this type, and it gives each such a cell.
+        layout::data_of(raw, &T::data_type().raw).map(|data| unsafe { &*data.cast() })
     }
 
     #[cold]
