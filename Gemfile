@@ -15,6 +15,7 @@ gem "yard"
 # The benchmark's peers.
 gem "concurrent-ruby"
 gem "concurrent-ruby-ext"
+gem "parallel"
 
 # RuboCop and YARD need these, which newer Rubies no longer load unless they are listed.
 gem "base64"

@@ -5,6 +5,7 @@ require "etc"
 # The rows of the benchmark, and how each kind is measured.
 module Bench
   ROUNDS = 9
+  YJIT = defined?(RubyVM::YJIT) && RubyVM::YJIT.enabled?
 
   # Ours against a peer. The block gives two callables, each of which does the work a given number of times.
   Comparison = Struct.new(:work, :against, :target, :operations, :cpus, :setup, keyword_init: true) do

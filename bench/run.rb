@@ -10,7 +10,9 @@ require "json"
 require "sync_primitives"
 require_relative "harness"
 require_relative "report"
-%w[calls threads ractors scaling resources collections].each { |rows| require_relative "rows/#{rows}" }
+%w[calls threads ractors scaling resources collections futures workloads].each do |rows|
+  require_relative "rows/#{rows}"
+end
 
 Warning[:experimental] = false
 $stdout.sync = true
@@ -24,7 +26,7 @@ if ARGV.first == "--row"
   exit!(true)
 end
 
-yjit = defined?(RubyVM::YJIT) && RubyVM::YJIT.enabled?
+yjit = Bench::YJIT
 name = "#{RUBY_VERSION}#{' YJIT' if yjit}"
 puts RUBY_DESCRIPTION, "concurrent-ruby #{Concurrent::VERSION}, #{Etc.nprocessors} CPUs, median of #{Bench::ROUNDS}"
 

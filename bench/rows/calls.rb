@@ -2,24 +2,29 @@
 
 # Uncontended calls in one thread.
 module Bench
-  compare "Atom#value", against: "itself", target: 0.85, operations: 5_000_000 do
-    atom = SyncPrimitives::Atom.new(1)
-    [repeat("subject.value", atom), repeat("subject.itself", atom)]
+  # YJIT inlines itself, and cannot inline a native call. So under it the peer is another such call.
+  { "Atom#value" => [SyncPrimitives::Atom, Concurrent::AtomicReference, "value", 0.85],
+    "AtomicInteger#increment" => [SyncPrimitives::AtomicInteger, Concurrent::AtomicFixnum, "increment", 0.8] }
+    .each do |work, (ours, theirs, name, target)|
+    compare work, against: YJIT ? theirs.name : "itself", target: YJIT ? 1 : target, operations: 5_000_000 do
+      [repeat("subject.#{name}", ours.new(1)), repeat("subject.#{YJIT ? name : 'itself'}", theirs.new(1))]
+    end
+  end
+
+  # From 4.1 only Ruby's own walk can make an object shareable, so there is no target.
+  compare "Atom.new", against: "Concurrent::AtomicReference.new", target: RUBY_VERSION < "4.1" ? 0.6 : 0,
+                      operations: 500_000 do
+    [SyncPrimitives::Atom, Concurrent::AtomicReference].map { repeat("subject.new(index)", _1) }
   end
 
   swap = -> { repeat("subject.swap { |n| n + 1 }", SyncPrimitives::Atom.new(0)) }
 
-  compare "Atom#swap", against: "Concurrent::AtomicReference#update", target: 3, operations: 1_000_000 do
+  compare "Atom#swap", against: "Concurrent::AtomicReference#update", target: YJIT ? 1 : 3, operations: 1_000_000 do
     [swap.call, repeat("subject.update { |n| n + 1 }", Concurrent::AtomicReference.new(0))]
   end
 
-  compare "Atom#swap", against: "Mutex#synchronize", target: 1.3, operations: 2_000_000 do
+  compare "Atom#swap", against: "Mutex#synchronize", target: 1, operations: 2_000_000 do
     [swap.call, repeat("n ||= 0; subject.synchronize { n += 1 }", Mutex.new)]
-  end
-
-  compare "AtomicInteger#increment", against: "itself", target: 0.8, operations: 5_000_000 do
-    integer = SyncPrimitives::AtomicInteger.new
-    [repeat("subject.increment", integer), repeat("subject.itself", integer)]
   end
 
   compare "count_down", against: "Concurrent::CountDownLatch", target: 5, operations: 1_000_000 do

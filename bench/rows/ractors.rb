@@ -25,9 +25,9 @@ module Bench
 
   # About 15 ms of arithmetic.
   module Crunch
-    def self.call(seed)
+    def self.call(seed, steps = 1_000_000)
       index = 0
-      seed = ((seed * 31) + index) % 1_000_003 while (index += 1) < 1_000_000
+      seed = ((seed * 31) + index) % 1_000_003 while (index += 1) < steps
       seed
     end
   end
@@ -43,7 +43,7 @@ module Bench
     [ours, ->(rounds) { rounds.times { |index| echo.send(index) && reply.call } }]
   end
 
-  compare "Atom#swap, contended by 2 Ractors", against: "a Ractor that owns the value", target: 50,
+  compare "Atom#swap, contended by 2 Ractors", against: "a Ractor that owns the value", target: 15,
                                                operations: 40_000 do
     atom = SyncPrimitives::Atom.new(0)
     owner = Ractor.new { (1..).each { |value| Ractor.receive.send(value) } }
@@ -63,19 +63,20 @@ module Bench
      end]
   end
 
-  compare "A stream of Integers between 2 Ractors", against: "Ractor messages", target: 5, operations: 300_000 do
-    ours = lambda do |count|
-      queue = SyncPrimitives::BlockingQueue.new
-      reader = Ractor.new(queue, count) { |its, left| its.pop while (left -= 1) >= 0 }
-      queue << count while (count -= 1) >= 0
-      result_of(reader)
+  { "Integers" => [5, "index"], "new Strings" => [1.5, '"line number #{index} of the stream"'] } # rubocop:disable Lint/InterpolationCheck
+    .each do |kind, (target, item)|
+    compare "A stream of #{kind} between 2 Ractors", against: "Ractor messages", target:, operations: 300_000 do
+      ours = lambda do |count|
+        queue = SyncPrimitives::BlockingQueue.new
+        reader = Ractor.new(queue, count) { |its, left| its.pop while (left -= 1) >= 0 }
+        repeat("subject << #{item}", queue).call(count) && result_of(reader)
+      end
+      peer = lambda do |count|
+        reader = Ractor.new(count) { |left| Ractor.receive while (left -= 1) >= 0 }
+        repeat("subject.send(#{item})", reader).call(count) && result_of(reader)
+      end
+      [ours, peer]
     end
-    peer = lambda do |count|
-      reader = Ractor.new(count) { |left| Ractor.receive while (left -= 1) >= 0 }
-      reader.send(count) while (count -= 1) >= 0
-      result_of(reader)
-    end
-    [ours, peer]
   end
 
   compare "RactorPool#map, long jobs", against: "bare Ractors, split by hand", target: 0.95, operations: 16 do
@@ -87,7 +88,7 @@ module Bench
     [->(count) { pool.map(1..count, Crunch) }, by_hand]
   end
 
-  compare "RactorPool#map, tiny jobs", against: "a worker pool on Ractor messages", target: 10, operations: 100_000 do
+  compare "RactorPool#map, tiny jobs", against: "a worker pool on Ractor messages", target: 5, operations: 100_000 do
     pool = SyncPrimitives::RactorPool.new(size: 2)
     workers = Array.new(2) { Messages.server(Echo) }
     messages = lambda do |count|

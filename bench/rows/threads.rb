@@ -46,7 +46,7 @@ module Bench
     [our_pool, peer]
   end
 
-  compare "submit, then value", against: "Concurrent::Promises.future_on", target: 5, operations: 100_000 do
+  compare "submit, then value", against: "Concurrent::Promises.future_on", target: 10, operations: 100_000 do
     ours = SyncPrimitives::AtomicThreadPool.new(size: 4)
     theirs = Concurrent::FixedThreadPool.new(4)
     [->(jobs) { Array.new(jobs) { |index| ours.submit(index) { _1 } }.each(&:value) },
