@@ -17,6 +17,11 @@ gem "concurrent-ruby"
 gem "concurrent-ruby-ext"
 gem "parallel"
 
+# The recipes run with these.
+gem "activesupport"
+gem "csv"
+gem "minitest"
+
 # RuboCop and YARD need these, which newer Rubies no longer load unless they are listed.
 gem "base64"
 gem "benchmark"
