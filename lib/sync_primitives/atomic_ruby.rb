@@ -4,7 +4,8 @@
 
 require_relative "../sync_primitives"
 
-if Object.const_defined?(:AtomicRuby)
+# For a git or path source, Bundler runs that gem's gemspec, which loads its VERSION and nothing else.
+if Object.const_defined?(:AtomicRuby) && !(AtomicRuby.is_a?(Module) && AtomicRuby.constants == [:VERSION])
   warn "sync_primitives/atomic_ruby: atomic-ruby is already loaded (AtomicRuby is defined), so nothing was redefined"
   return
 end
@@ -12,7 +13,7 @@ end
 # The names of atomic-ruby 0.14.
 module AtomicRuby
   # The version of atomic-ruby whose programs run unchanged.
-  VERSION = "0.14.1"
+  VERSION = "0.14.1" unless const_defined?(:VERSION, false)
 
   # Every class is shareable on every supported Ruby.
   RACTOR_SAFE = true
@@ -55,3 +56,9 @@ end
     Object.const_set(name, AtomicRuby.const_get(name))
   end
 end
+
+# Other gems require atomic-ruby by its own paths. Real files answer for those, because a cache of the load path
+# such as Bootsnap's looks for files. They are loaded now, so that a later change to the path cannot displace them.
+paths = File.join(__dir__, "atomic_ruby_paths")
+$LOAD_PATH.unshift(paths)
+Dir.glob("**/*.rb", base: paths).each { |file| require File.join(paths, file) }

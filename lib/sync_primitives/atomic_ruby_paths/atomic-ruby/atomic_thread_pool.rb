@@ -1,0 +1,3 @@
+# frozen_string_literal: true
+
+# Answers require "atomic-ruby/atomic_thread_pool". sync_primitives/atomic_ruby defines the names.
