@@ -15,7 +15,9 @@ end
 precompiled = lambda do |rubies|
   rubies = rubies.sort_by { |version| Gem::Version.new(version) }
   spec.dup.tap do |native|
-    native.platform = ENV.fetch("GEM_PLATFORM") { Gem::Platform.local }
+    native.platform = platform = ENV.fetch("GEM_PLATFORM") { Gem::Platform.local.to_s }
+    # An older RubyGems takes a musl binary and a glibc one for the same.
+    native.required_rubygems_version = ">= 3.3.22" if platform.match?(/-linux-(gnu|musl)/)
     suffix = native.platform.os == "darwin" ? "bundle" : "so"
     native.extensions = []
     native.requirements = []
