@@ -12,8 +12,9 @@ permissions:
 jobs:
   compile:
     strategy:
+      fail-fast: false
       matrix:
-        ruby: ["3.1", "3.2", "3.3", "3.4", "4.0"]
+        ruby: ["3.1", "3.2", "3.3", "3.4", "4.0", "4.1"]
         target:
           - { platform: x86_64-linux-gnu, os: ubuntu-22.04 }
           - { platform: aarch64-linux-gnu, os: ubuntu-22.04-arm }
@@ -22,16 +23,43 @@ jobs:
           - { platform: x86_64-darwin, os: macos-15-intel }
           - { platform: arm64-darwin, os: macos-15 }
     runs-on: ${{ matrix.target.os }}
+    # 4.1 is due on 2026-12-25. Without its binary, a gem is packed for the other Rubies.
+    continue-on-error: ${{ matrix.ruby == '4.1' }}
     env:
-      BUILD: gem install rake rake-compiler && rake compile && ruby -Ilib examples/primes.rb
+      # The first command refuses a preview, whose binary would not fit the release.
+      BUILD: >-
+        ruby -e 'exit RUBY_PATCHLEVEL >= 0' &&
+        gem install rake rake-compiler && rake compile && ruby -Ilib examples/primes.rb
     steps:
       - uses: actions/checkout@v4
-      - if: ${{ !endsWith(matrix.target.platform, 'musl') }}
+      - if: ${{ endsWith(matrix.target.platform, 'darwin') }}
         uses: ruby/setup-ruby@v1
         with:
           ruby-version: ${{ matrix.ruby }}
-      - if: ${{ !endsWith(matrix.target.platform, 'musl') }}
+      - if: ${{ endsWith(matrix.target.platform, 'darwin') }}
         run: sh -c "$BUILD"
+      - if: ${{ endsWith(matrix.target.platform, 'gnu') }}
+        uses: actions/checkout@v4
+        with:
+          repository: rbenv/ruby-build
+          path: tmp/ruby-build
+      - if: ${{ endsWith(matrix.target.platform, 'gnu') }}
+        name: Build on AlmaLinux 8, which has the glibc of RHEL 8
+        run: |
+          docker run --rm -v "$PWD:/gem" -w /gem -e BUILD -e SERIES=${{ matrix.ruby }} almalinux:8 bash -ec '
+            dnf install -y --enablerepo=powertools clang-devel findutils gcc gzip libffi-devel libyaml-devel \
+              make openssl-devel patch rust-toolset tar zlib-devel
+            release=$(tmp/ruby-build/bin/ruby-build --definitions | grep -Ex "$SERIES\.[0-9]+" | sort -V | tail -n 1)
+            test -n "$release"
+            RUBY_CONFIGURE_OPTS=--disable-install-doc tmp/ruby-build/bin/ruby-build "$release" /usr/local
+            sh -c "$BUILD"'
+      - if: ${{ endsWith(matrix.target.platform, 'gnu') }}
+        name: Refuse a binary that needs a glibc newer than 2.28
+        run: |
+          needed=$(objdump -p lib/sync_primitives/*/sync_primitives.so | grep -oP 'GLIBC_\K[0-9.]+' | sort -V | tail -n 1)
+          echo "It needs glibc $needed"
+          test -n "$needed"
+          printf '%s\n' "$needed" 2.28 | sort -V -C
       - if: ${{ endsWith(matrix.target.platform, 'musl') }}
         run: >
           docker run --rm -v "$PWD:/gem" -w /gem -e RUSTFLAGS="-C target-feature=-crt-static"
@@ -70,7 +98,7 @@ jobs:
           path: lib/sync_primitives
           merge-multiple: true
       - if: matrix.platform != 'ruby'
-        run: rake native gem GEM_PLATFORM=${{ matrix.platform }} RUBIES="3.1 3.2 3.3 3.4 4.0"
+        run: rake native gem GEM_PLATFORM=${{ matrix.platform }} RUBIES="$(cd lib/sync_primitives && echo [0-9].[0-9])"
       - uses: actions/upload-artifact@v4
         with:
           name: gem-${{ matrix.platform }}

@@ -14,8 +14,10 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest]
-        ruby: ["3.1", "3.2", "3.3", "3.4", "4.0"]
+        ruby: ["3.1", "3.2", "3.3", "3.4", "4.0", "4.1", head]
     runs-on: ${{ matrix.os }}
+    # A Ruby that is not released does not block. 4.1 is due on 2026-12-25.
+    continue-on-error: ${{ matrix.ruby == '4.1' || matrix.ruby == 'head' }}
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
