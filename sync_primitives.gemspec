@@ -7,8 +7,9 @@ Gem::Specification.new do |spec|
   spec.version = SyncPrimitives::VERSION
   spec.authors = ["The sync_primitives developers"]
   spec.license = "MIT"
-  spec.summary = "Atoms, latches, barriers, queues and pools that work across threads, fibers and Ractors"
-  spec.description = "Synchronization primitives with a Rust core. Every object is shareable between Ractors, " \
+  spec.summary = "Pools, futures, maps, queues, atoms, latches and barriers for threads, fibers and Ractors"
+  spec.description = "Thread and Ractor pools, futures that compose, shared collections and synchronization " \
+                     "primitives, with a Rust core. Every object is shareable between Ractors, " \
                      "releases the GVL while it waits, and works in signal handlers and forked children."
   spec.required_ruby_version = ">= 3.1"
   spec.requirements = ["To build from source: Rust 1.85 or later, and libclang"]
