@@ -63,4 +63,14 @@ RSpec.describe SyncPrimitives::Atom, "between Ractors" do
       atom.swap { in_ractor(atom) { |its| its.value } && (runs += 1) }
     RUBY
   end
+
+  it "sees a String's instance variables although Strings have had very many shapes" do
+    expect(in_child(<<~RUBY)).to eq [true] * 30
+      Array.new(30) do |index|
+        text = +"text"
+        text.instance_variable_set(:"@notes\#{index}", notes = [])
+        in_ractor(Atom.new(text.freeze)) { |its| its.value } && notes.frozen?
+      end
+    RUBY
+  end
 end

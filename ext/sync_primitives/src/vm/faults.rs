@@ -25,3 +25,7 @@ pub const RACTORS_COLLECT_ALONE: bool = since(4, 1);
 
 /// rb-sys does not know this Ruby, so each of its macros is a call into C.
 pub const MACROS_ARE_CALLS: bool = since(4, 1);
+
+/// `rb_ivar_count` gives 0 for a String, Array, Hash or native object once the instances of its class
+/// have had too many shapes.
+pub const VARIABLE_COUNT_CAN_BE_WRONG: bool = since(4, 0) && !since(4, 1);

@@ -6,6 +6,7 @@ use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Ruby, Value};
 use rb_sys::{VALUE, ruby_value_type as Type};
 
+use super::faults::VARIABLE_COUNT_CAN_BE_WRONG;
 use super::layout::hash_default;
 use super::value::heap_type;
 use crate::Result;
@@ -56,7 +57,7 @@ pub fn is_exact_string(value: Value) -> bool {
 #[inline]
 pub fn is_plain(value: Value, kind: Kind) -> bool {
     let raw = value.as_raw();
-    // SAFETY: Ruby sets the classes before it loads any extension, and counts for any value.
+    // SAFETY: Ruby sets the classes before it loads any extension.
     unsafe {
         let class = match kind {
             Kind::String => rb_sys::rb_cString,
@@ -64,8 +65,17 @@ pub fn is_plain(value: Value, kind: Kind) -> bool {
             Kind::Hash if hash_default(raw) == Some(rb_sys::Qnil.into()) => rb_sys::rb_cHash,
             _ => return false,
         };
-        class_of(raw) == class && rb_sys::rb_ivar_count(raw) == 0
+        class_of(raw) == class && !has_variables(raw)
     }
+}
+
+#[inline]
+pub(super) fn has_variables(raw: VALUE) -> bool {
+    if VARIABLE_COUNT_CAN_BE_WRONG {
+        return !each_variable(raw, &mut |_, _| false);
+    }
+    // SAFETY: it counts for any value.
+    unsafe { rb_sys::rb_ivar_count(raw) > 0 }
 }
 
 #[inline]

@@ -81,8 +81,7 @@ pub fn make_shareable(value: Value) -> Result<Shareable> {
 #[inline]
 pub(super) fn seal(empty: Value) -> Result<()> {
     let raw = empty.as_raw();
-    // SAFETY: it counts for any value, and one with no class has none.
-    if graph::class_of(raw) != 0 && unsafe { rb_sys::rb_ivar_count(raw) } > 0 {
+    if graph::class_of(raw) != 0 && graph::has_variables(raw) {
         let ruby = magnus::Ruby::get_with(empty);
         let _: Value = names().sharing.call(&ruby, "refuse_io", (graph::parts(&ruby, empty)?,))?;
         // SAFETY: it takes any object, and `protect` catches what it raises.
