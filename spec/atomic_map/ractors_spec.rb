@@ -75,4 +75,12 @@ RSpec.describe SyncPrimitives::AtomicMap, "between Ractors" do
       [done.make_true && readers.map { result_of(_1) }, map.size]
     RUBY
   end
+
+  it "compares keys of different encodings while another Ractor collects" do
+    expect(in_child(<<~RUBY)).to eq 20_000
+      map = AtomicMap.new
+      Ractor.new { loop { GC.start(full_mark: false) && nil || sleep(0.0001) } }
+      finish_with(20_000.times.count { |n| (map["key \#{n}".encode("ISO-8859-1")] = n) == map.delete("key \#{n}") })
+    RUBY
+  end
 end

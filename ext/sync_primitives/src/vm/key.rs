@@ -6,7 +6,7 @@ use rb_sys::{VALUE, ruby_fl_type, ruby_value_type};
 
 use super::faults::RACTORS_COLLECT_ALONE;
 use super::graph::{self, Kind};
-use super::value::{has_flag, heap_type, is_immediate};
+use super::value::{flags, has_flag, heap_type, is_immediate};
 use crate::Result;
 
 /// How a key finds its equal.
@@ -42,9 +42,19 @@ pub fn hash(key: Value, comparison: Comparison) -> Result<u64> {
 /// `text.eql?(other)`, or `None` if that takes a method call. It may run under a lock.
 #[inline(always)]
 pub fn is_same_text(text: Value, other: Value) -> Option<bool> {
-    let both = graph::is_exact_string(text) && graph::is_exact_string(other);
+    // Every Ruby has ASCII-8BIT, UTF-8 and US-ASCII first. To look another up, 3.1 takes its own lock.
+    const BUILT_IN: VALUE = 3;
+    const SHIFT: u32 = rb_sys::ruby_encoding_consts::RUBY_ENCODING_SHIFT as u32;
+    const NOT_INLINE: VALUE = rb_sys::ruby_encoding_consts::RUBY_ENCODING_INLINE_MAX as VALUE;
+
+    if !graph::is_exact_string(text) || !graph::is_exact_string(other) {
+        return None;
+    }
+    let (text, other) = (text.as_raw(), other.as_raw());
+    let [first, second] = [text, other].map(|raw| (flags(raw) >> SHIFT) & NOT_INLINE);
+    let is_simple = (first == second && first != NOT_INLINE) || first.max(second) < BUILT_IN;
     // SAFETY: both are Strings, and the call neither raises nor allocates.
-    both.then(|| unsafe { rb_sys::rb_str_hash_cmp(text.as_raw(), other.as_raw()) == 0 })
+    is_simple.then(|| unsafe { rb_sys::rb_str_hash_cmp(text, other) == 0 })
 }
 
 /// The key to store: a frozen copy of an unfrozen String, and any other as it is.
