@@ -56,6 +56,13 @@ RSpec.describe SyncPrimitives::AtomicMap, "while a block computes a key" do
     expect([holder.value, map.to_h]).to eq [:stale, { mine: 1 }]
   end
 
+  it "stores under the key as it was given, although the block changes that String" do
+    map["a"] = 1
+    key = +"a"
+    map.compute(key) { (key << "b") && 2 }
+    expect(map.to_h).to eq(:key => :old, "a" => 2)
+  end
+
   it "memoises a recursive function" do
     plain = described_class.new
     fib = ->(n) { n < 2 ? n : plain.compute_if_absent(n) { fib.call(n - 1) + fib.call(n - 2) } }

@@ -194,7 +194,9 @@ impl This {
             if !is_wanted(old.is_some()) {
                 return Ok(old);
             }
-            let new = block(old).and_then(|new| {
+            // The block may change the caller's String.
+            let copied = key::storable(search.key).map(|key| search.key = key);
+            let new = copied.and_then(|()| block(old)).and_then(|new| {
                 let write = Write { holding: Some(&claim), ..Write::BLIND };
                 self.write(ruby, search, write, |_| new.map_or(Plan::Remove, Plan::Put))?;
                 new.into_iter().for_each(keep_alive);
