@@ -125,7 +125,7 @@ RSpec.describe SyncPrimitives::Future, "composed" do
   it "settles the derived futures of a Ractor that has ended" do
     expect(in_child(<<~RUBY)).to eq [Ractor::IsolationError, [1]]
       source = Future.new
-      chained, all = in_ractor(source) { |its| [its.and_then { 1 }, Future.all([its])] }
+      chained, all = in_ractor(source) { |its| [20_000.times.inject(its) { |last, _| last.and_then { 1 } }, Future.all([its])] }
       eventually { Ractor.count == 1 }
       [source.fulfill(1) && chained.error.class, all.value]
     RUBY

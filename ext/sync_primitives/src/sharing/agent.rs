@@ -50,6 +50,10 @@ impl Obj<Home> {
         Ok(())
     }
 
+    pub fn has_ended(&self, ruby: &Ruby) -> Result<bool> {
+        Ok(self.agents.with(|agents| agents.count == 0) && !self.is_unaware(ruby)?)
+    }
+
     /// Whether this is the main Ractor, alive, and has yet to learn that there is another. Its hook
     /// misses one that starts inside a TracePoint, as at a debugger's prompt.
     fn is_unaware(&self, ruby: &Ruby) -> Result<bool> {

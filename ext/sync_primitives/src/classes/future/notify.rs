@@ -32,14 +32,14 @@ impl This {
         if !self.hear(source) {
             return Ok(());
         }
-        match self.custody.owner(ruby) {
-            Some(_) => self.step(ruby, source),
-            None => self
-                .custody
-                .home(ruby)?
-                .send(ruby, STEP, self.shareable(), source.shareable())
-                .map(drop),
+        if self.custody.owner(ruby).is_none() {
+            let home = self.custody.home(ruby)?;
+            // A request would be abandoned on top of this call, and a chain would recurse.
+            if !home.has_ended(ruby)? {
+                return home.send(ruby, STEP, self.shareable(), source.shareable()).map(drop);
+            }
         }
+        self.step(ruby, source)
     }
 
     /// Tells the listeners, if it has settled, and theirs in turn. A loop, so that a chain may be of
