@@ -138,4 +138,13 @@ RSpec.describe SyncPrimitives::Future, "composed" do
       in_fork { [all.state, recovered.value, manual.fulfill(1) && chained.value] }
     RUBY
   end
+
+  it "catches up in a forked child although the first look is interrupted" do
+    expect(in_child(<<~RUBY)).to eq 2
+      require "timeout"
+      pool = AtomicThreadPool.new(size: 2)
+      any = Future.any([pool.submit { sleep }.recover { sleep }, pool.submit { sleep }.recover { 2 }])
+      in_fork { outcome { Timeout.timeout(0.02) { any.value } } && any.value }
+    RUBY
+  end
 end

@@ -1,6 +1,6 @@
 //! Futures that are derived from others. Each is itself the listener on its sources.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 
@@ -88,7 +88,7 @@ impl Link {
     }
 
     /// The `index`th of those that it may still be waiting for.
-    fn source(&self, index: usize) -> Option<Shareable> {
+    pub(super) fn source(&self, index: usize) -> Option<Shareable> {
         match &self.kind {
             Kind::Callback { source, followed, .. } => {
                 followed.get().or(Some(*source)).filter(|_| index == 0)
@@ -97,8 +97,22 @@ impl Link {
         }
     }
 
+    pub(super) fn may_hear_twice(&self) -> bool {
+        !matches!(self.kind, Kind::Gather { gather: Gather::Each, .. })
+    }
+
+    #[inline]
+    pub(super) fn is_stale(&self) -> bool {
+        self.generation.load(Relaxed) != generation()
+    }
+
+    /// Whether it was stale until this call.
+    pub(super) fn refresh(&self) -> bool {
+        self.generation.swap(generation(), Relaxed) != generation()
+    }
+
     /// Where to start on those: the sources before it have settled.
-    fn first_open(&self) -> usize {
+    pub(super) fn first_open(&self) -> usize {
         match &self.kind {
             Kind::Gather { gather: Gather::All | Gather::Any, progress, .. } => {
                 progress.load(Acquire)
@@ -152,7 +166,7 @@ impl Future {
 }
 
 impl This {
-    fn link(&self) -> Option<&Link> {
+    pub(super) fn link(&self) -> Option<&Link> {
         match &self.origin {
             Origin::Derived(link) => Some(link),
             _ => None,
@@ -321,64 +335,5 @@ impl This {
         let next =
             settled.with(|settled| settled.0.pop_front()).filter(|_| self.outcome().is_none());
         Ok(next.map(|next| next.get(ruby)))
-    }
-
-    /// The first unsettled future that `is_wanted` accepts, among this and those that it waits for.
-    /// It calls nothing in Ruby.
-    pub fn find_upstream(&self, mut is_wanted: impl FnMut(&This) -> bool) -> Option<This> {
-        let mut seen = HashSet::new();
-        // Each with the index of the source to go on with, once it has been looked at.
-        let mut pending = vec![(self.shareable(), None)];
-        while let Some((future, next)) = pending.pop() {
-            let future = This::of(future).filter(|it| it.outcome().is_none());
-            let Some(future) = future.filter(|it| next.is_some() || seen.insert(it.held())) else {
-                continue;
-            };
-            if next.is_none() && is_wanted(&future) {
-                return Some(future);
-            }
-            let Some(link) = future.link() else { continue };
-            let index = next.unwrap_or_else(|| link.first_open());
-            if let Some(source) = link.source(index) {
-                pending.extend([(future.shareable(), Some(index + 1)), (source, None)]);
-            }
-        }
-        None
-    }
-
-    /// A fork settles the futures of jobs and tells no listener, and it can come between settling a
-    /// future and telling them. So the first look at a derived future in a child goes upstream.
-    #[inline]
-    pub(super) fn catch_up(&self, ruby: &Ruby) -> Result<()> {
-        let is_stale =
-            |it: &This| it.link().is_some_and(|link| link.generation.load(Relaxed) != generation());
-        if is_stale(self) { self.catch_up_in_full(ruby) } else { Ok(()) }
-    }
-
-    #[cold]
-    fn catch_up_in_full(&self, ruby: &Ruby) -> Result<()> {
-        let stale = ruby.ary_new();
-        stale.push(self.as_value())?;
-        for index in (0..).take_while(|&index| index < stale.len()) {
-            let future = This::try_convert(stale.entry(index as isize)?)?;
-            let Some(link) = future
-                .link()
-                .filter(|it| it.generation.swap(generation(), Relaxed) != generation())
-            else {
-                continue;
-            };
-            let sources = (0..).map_while(|index| {
-                future.outcome().is_none().then(|| link.source(index)).flatten()
-            });
-            for source in sources.filter_map(This::of) {
-                let is_each = matches!(link.kind, Kind::Gather { gather: Gather::Each, .. });
-                if source.outcome().is_none() {
-                    stale.push(source.as_value())?;
-                } else if source.promise.unlisten(future.shareable().into()) || !is_each {
-                    future.fire(ruby, &source)?;
-                }
-            }
-        }
-        Ok(())
     }
 }

@@ -5,6 +5,7 @@ mod link;
 mod methods;
 mod notify;
 mod outcome;
+mod upstream;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
