@@ -146,6 +146,15 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     RUBY
   end
 
+  it "does not deadlock on itself when several fibers of its only worker wait for its jobs" do
+    expect(in_child(<<~RUBY)).to eq [0.02, 0.05]
+      require "async"
+      pool = AtomicThreadPool.new(size: 1)
+      wait = ->(delay) { pool.submit_after(delay) { delay }.value }
+      pool.submit { Async { |task| [0.02, 0.05].map { |delay| task.async { wait.call(delay) } }.map(&:wait) }.wait }.value
+    RUBY
+  end
+
   it "maps the home's own objects, and leaves the results unfrozen" do
     pool = described_class.new(size: 2)
     lists = [[], []]

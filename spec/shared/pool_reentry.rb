@@ -24,6 +24,9 @@ RSpec.shared_examples "a pool that does not deadlock on itself" do
     "a timed job" => "POOL.submit_after(0.01, Tours::Double).value",
     "futures derived from its jobs" =>
       "Future.all([POOL.submit(Tours::Double).and_then { POOL.submit(Tours::Double) }]).value.first",
+    "a job that is linked in after the wait has begun" =>
+      "Future.new.then { |later| background { sleep(0.02) && later.fulfill(1) } && " \
+      "later.and_then { POOL.submit(Tours::Double) }.value }",
     "each_settled" => "Future.each_settled([POOL.submit(Tours::Double)]).first.value",
     "its own map" => "POOL.map([1] * 9, Tours::Double).last"
   }.each do |what, code|

@@ -58,8 +58,8 @@ pub struct Entry<J, W> {
     pub slot: Slot,
     pub worker: W,
     pub job: Option<J>,
-    /// Set while its job waits on the pool itself, with what it waits for if that is a job's result.
-    pub stalled: Option<Option<J>>,
+    /// How many fibers of its job are waiting on the pool itself.
+    stalls: usize,
 }
 
 /// How a job may find room in a bounded queue.
@@ -219,11 +219,13 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.monitor.read(|state| state.config)
     }
 
-    /// The queued, timed and running jobs, as of one moment.
+    /// The queued, timed, running and awaited jobs, as of one moment.
     pub fn jobs(&self) -> Vec<J> {
         self.monitor.read(|state| {
             let mut jobs = state.queue.to_vec();
-            jobs.extend(state.timers.values());
+            jobs.extend(
+                state.timers.values().copied().chain(state.awaited.iter().map(|&(_, job)| job)),
+            );
             jobs.extend(state.slots.iter().flatten().filter_map(|entry| entry.job));
             jobs
         })
@@ -344,28 +346,39 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.monitor.read(|state| state.slots.iter().flatten().copied().collect())
     }
 
-    /// Notes that the worker's job is about to wait on this pool, with no deadline. If that leaves
-    /// no worker free, the stalled submitters go ahead, `stalls` changes, and the caller must wake
-    /// those that wait for the jobs returned. `None` if the worker is stalled already.
-    pub fn stall(&self, slot: Slot, awaited: Option<J>) -> Option<Vec<J>> {
+    /// Notes that the worker's job is about to wait on this pool, with no deadline, and for what if
+    /// that is a job's result. The caller then calls `wake_stalled`.
+    pub fn stall(&self, slot: Slot, awaited: Option<J>) {
+        self.monitor.update(|state, _| {
+            let Some(entry) = state.entry(slot) else { return };
+            entry.stalls += 1;
+            state.stalled += usize::from(entry.stalls == 1);
+            state.awaited.extend(awaited.map(|job| (slot.index, job)));
+        });
+    }
+
+    pub fn unstall(&self, slot: Slot, awaited: Option<J>) {
+        self.monitor.update(|state, _| {
+            let Some(entry) = state.entry(slot).filter(|entry| entry.stalls > 0) else { return };
+            entry.stalls -= 1;
+            state.stalled -= usize::from(entry.stalls == 0);
+            let is_own = |&(index, job): &(usize, J)| (index, Some(job)) == (slot.index, awaited);
+            state.awaited.iter().position(is_own).map(|index| state.awaited.swap_remove(index));
+        });
+    }
+
+    /// Call it whenever a worker has stalled, has left or has failed to start. If none is free, the
+    /// stalled submitters go ahead, `stalls` changes, and the caller must wake those that wait for
+    /// the jobs returned.
+    pub fn wake_stalled(&self) -> Vec<J> {
         self.monitor.update(|state, wakeups| {
-            let entry = state.entry(slot).filter(|entry| entry.stalled.is_none())?;
-            entry.stalled = Some(awaited);
-            state.stalled += 1;
-            if !state.all_stalled() {
-                return Some(Vec::new());
+            if state.stalled == 0 || !state.all_stalled() {
+                return Vec::new();
             }
             self.stalls.fetch_add(1, Release);
             state.submitters.signal_all(Signal::Retry, wakeups);
-            Some(state.slots.iter().flatten().filter_map(|entry| entry.stalled.flatten()).collect())
+            state.awaited.iter().map(|&(_, job)| job).collect()
         })
-    }
-
-    pub fn unstall(&self, slot: Slot) {
-        self.monitor.update(|state, _| {
-            let was_stalled = state.entry(slot).and_then(|entry| entry.stalled.take()).is_some();
-            state.stalled -= usize::from(was_stalled);
-        });
     }
 
     pub fn all_stalled(&self) -> bool {

@@ -36,6 +36,8 @@ pub(super) struct State<J, W> {
     pub(super) running: usize,
     /// Those of them whose job is waiting on this pool.
     pub(super) stalled: usize,
+    /// The results that those wait for, each with its waiter's slot.
+    pub(super) awaited: Vec<(usize, J)>,
     /// Callers that are waiting for [`Milestone::OthersEnded`].
     pub(super) waiting_for_others: usize,
     forks: u32,
@@ -70,6 +72,7 @@ impl<J: Copy, W: Copy> State<J, W> {
             retiring: 0,
             running: 0,
             stalled: 0,
+            awaited: Vec::new(),
             waiting_for_others: 0,
             forks: 0,
             idle_workers: WaitList::default(),
@@ -141,7 +144,7 @@ impl<J: Copy, W: Copy> State<J, W> {
             return None;
         }
         let slot = Slot { index: self.free_slots.pop()?, forks: self.forks };
-        self.slots[slot.index] = Some(Entry { slot, worker, job: None, stalled: None });
+        self.slots[slot.index] = Some(Entry { slot, worker, job: None, stalls: 0 });
         Some(slot)
     }
 
@@ -155,9 +158,10 @@ impl<J: Copy, W: Copy> State<J, W> {
     }
 
     pub(super) fn deregister(&mut self, slot: Slot, wakeups: &mut Wakeups) -> Option<J> {
-        let Entry { job, stalled, .. } = *self.entry(slot)?;
+        let Entry { job, stalls, .. } = *self.entry(slot)?;
         self.running -= usize::from(job.is_some());
-        self.stalled -= usize::from(stalled.is_some());
+        self.stalled -= usize::from(stalls > 0);
+        self.awaited.retain(|&(index, _)| index != slot.index);
         self.slots[slot.index] = None;
         self.free_slots.push(slot.index);
         self.stop_keeping_time(slot);

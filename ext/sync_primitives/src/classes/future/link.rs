@@ -302,7 +302,10 @@ impl This {
         self.now_holds(next.shareable());
         self.promise.suspend();
         match self.try_listen(ruby, next) {
-            Ok(true) => Ok(()),
+            Ok(true) => {
+                super::follows::announce();
+                Ok(())
+            }
             Ok(false) => self.conclude_as(ruby, next, true),
             Err(error) => self.conclude(ruby, Place::Caller, Err(error)),
         }

@@ -116,6 +116,7 @@ fn next_settled(ruby: &Ruby, this: This, taken: usize, timeout: Option<Value>) -
 }
 
 pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
+    super::follows::init(classes.ruby)?;
     let class = classes.open::<Future>("Future")?;
     class.define_method("initialize", method!(initialize, 0))?;
     class.define_method("fulfill", method!(fulfill, 1))?;

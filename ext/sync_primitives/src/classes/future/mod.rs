@@ -1,5 +1,6 @@
 //! `SyncPrimitives::Future`.
 
+mod follows;
 mod job;
 mod link;
 mod methods;
@@ -17,6 +18,7 @@ use crate::sharing::{Custody, Holder};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
 use crate::vm::value::{Shareable, Stored};
+pub use follows::follows;
 pub use job::{Executor, Schedule, register_executor};
 use link::Link;
 pub(super) use methods::define;

@@ -70,7 +70,10 @@ impl This {
             } else {
                 vm::thread::spawn(ruby, self.as_value(), worker::run)
             };
-            started.inspect_err(|_| self.core.cancel_spawn())?;
+            started.inspect_err(|_| {
+                self.core.cancel_spawn();
+                self.wake_stalled();
+            })?;
         }
         Ok(())
     }

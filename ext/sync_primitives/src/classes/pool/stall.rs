@@ -11,7 +11,7 @@ use sync_core::primitives::pool::Slot;
 use sync_core::wait::Deadline;
 
 use super::{Job, This};
-use crate::classes::future::{Future, Place};
+use crate::classes::future::{Future, Place, follows};
 use crate::vm::names::names;
 use crate::vm::object::Obj;
 use crate::vm::value::Held;
@@ -38,11 +38,21 @@ impl This {
         awaited: Option<Job>,
         wait: impl FnOnce() -> R,
     ) -> R {
-        let Some(others) = self.core.stall(slot, awaited) else { return wait() };
-        others.into_iter().filter_map(Job::future).for_each(|future| future.nudge());
+        self.core.stall(slot, awaited);
+        awaited.into_iter().for_each(|job| self.now_holds(job.stored()));
+        self.wake_stalled();
         let result = wait();
-        self.core.unstall(slot);
+        self.core.unstall(slot, awaited);
         result
+    }
+
+    /// It calls nothing in Ruby.
+    pub(super) fn wake_stalled(&self) {
+        self.core
+            .wake_stalled()
+            .into_iter()
+            .filter_map(Job::future)
+            .for_each(|future| future.nudge());
     }
 
     fn is_own_job(&self, future: &Obj<Future>) -> bool {
@@ -57,7 +67,7 @@ impl This {
         is_over: &dyn Fn() -> bool,
     ) -> Result<Option<Obj<Future>>> {
         while awaited.outcome().is_none() && !is_over() {
-            let (stalls, now) = (self.core.stalls(), Instant::now());
+            let (seen, now) = ((self.core.stalls(), follows()), Instant::now());
             let mut first_due: Option<Instant> = None;
             let is_runnable = |future: &Obj<Future>| {
                 let is_waiting = self.is_own_job(future) && future.is_pending();
@@ -72,7 +82,9 @@ impl This {
                 return Ok(Some(job));
             }
             let deadline = first_due.map_or(Deadline::Never, Deadline::At);
-            awaited.sleep_until(ruby, deadline, &|| is_over() || self.core.stalls() != stalls)?;
+            awaited.sleep_until(ruby, deadline, &|| {
+                is_over() || (self.core.stalls(), follows()) != seen
+            })?;
         }
         Ok(None)
     }
@@ -86,13 +98,23 @@ pub(super) fn wait_as_worker(
 ) -> Result<()> {
     let Some(pool) = This::of_current_thread(ruby) else { return Ok(()) };
     let Some(slot) = pool.own_slot(ruby) else { return Ok(()) };
-    while !is_over() && awaited.find_upstream(|future| pool.is_own_job(future)).is_some() {
-        let wait = || pool.wait_stalled(ruby, awaited, is_over);
-        if let Some(future) = pool.stalled(slot, Some(Job::Future(awaited.shareable())), wait)? {
-            let job = Job::Future(future.shareable());
-            pool.core.withdraw(job);
-            pool.execute(ruby, job, Place::Caller)?;
+    awaited.watching_follows(ruby, || {
+        while !is_over() && awaited.outcome().is_none() {
+            let seen = follows();
+            if awaited.find_upstream(|future| pool.is_own_job(future)).is_none() {
+                // A block upstream may yet return one of this pool's futures.
+                awaited.sleep_until(ruby, Deadline::Never, &|| is_over() || follows() != seen)?;
+                continue;
+            }
+            let wait = || pool.wait_stalled(ruby, awaited, is_over);
+            if let Some(future) =
+                pool.stalled(slot, Some(Job::Future(awaited.shareable())), wait)?
+            {
+                let job = Job::Future(future.shareable());
+                pool.core.withdraw(job);
+                pool.execute(ruby, job, Place::Caller)?;
+            }
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }

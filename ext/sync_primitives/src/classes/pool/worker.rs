@@ -61,6 +61,7 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             let unfinished = leave().and_then(Job::future).filter(|future| !future.is_timer());
             let replaced =
                 if ending { pool.abandon(ruby).map(drop) } else { pool.spawn_workers(ruby, 0) };
+            pool.wake_stalled();
             unfinished.map(|future| future.abandon(ruby)).transpose().and(replaced)
         },
     );
