@@ -18,28 +18,13 @@ module SyncPrimitives
     include Concurrent::ExecutorService
     include Primitive
 
-    # Has each new pool keep the options of its queue, which it does not report.
-    # @api private
-    module QueueOptions
-      private
-
-      def start_pool(on_ractors, options)
-        @sync_primitives_queue = options.slice(:max_queue, :when_full)
-        super
-      end
-    end
-
     # A job that is scheduled for a time that never comes, so that only the pool's end settles its future.
     # @api private
     module Never
       def self.call = nil
     end
 
-    # How long a task waits for a free worker to make room, before it looks at the workers again.
-    HANDOVER = 0.01
-
-    private_constant :QueueOptions, :Never, :HANDOVER
-    Pool.prepend(QueueOptions)
+    private_constant :Never
 
     # The pool that runs the tasks.
     # @return [AtomicThreadPool, RactorPool]
@@ -50,16 +35,13 @@ module SyncPrimitives
     # @return [:abort, :discard, :caller_runs]
     attr_reader :fallback_policy
 
-    # @param pool [AtomicThreadPool, RactorPool] one made before this file was required is taken to be
-    #   bounded, and its policy to be +:abort+
+    # @param pool [AtomicThreadPool, RactorPool]
     def initialize(pool)
       raise ArgumentError, "pool must be an AtomicThreadPool or a RactorPool" unless Pool === pool
 
-      queue = pool.instance_variable_get(:@sync_primitives_queue)
       @pool = pool
-      @bounded = queue.nil? || !queue[:max_queue].nil?
-      @when_full = queue&.fetch(:when_full, :block)
-      @fallback_policy = %i[discard caller_runs].include?(@when_full) ? @when_full : :abort
+      @bounded, when_full = Native.queue_options(pool)
+      @fallback_policy = %i[discard caller_runs].include?(when_full) ? when_full : :abort
       @killed = AtomicBoolean.new
       Ractor.make_shareable(self)
     end
@@ -114,7 +96,7 @@ module SyncPrimitives
     def can_overflow? = @bounded
 
     # Whether tasks run one at a time, in the order given.
-    def serialized? = pool.max_size == 1 && !(can_overflow? && [nil, :caller_runs].include?(@when_full))
+    def serialized? = pool.max_size == 1 && !(can_overflow? && fallback_policy == :caller_runs)
 
     # No pool keeps the process from exiting.
     # @return [true]
@@ -135,18 +117,9 @@ module SyncPrimitives
 
     # Whether the pool took the job.
     def offer(job)
-      can_overflow? && fallback_policy == :abort && @when_full != :raise ? offer_without_blocking(job) : pool.post(job)
+      Native.post_without_blocking(pool, job)
     rescue QueueFullError, AtomicThreadPool::EnqueuedWorkAfterShutdownError
       false
-    end
-
-    # A queue that blocks counts the jobs that free workers are about to take, so it is full only if none is free.
-    def offer_without_blocking(job)
-      loop do
-        all_busy = pool.active_count >= pool.max_size
-        return true if pool.post(job, timeout: all_busy ? 0 : HANDOVER)
-        return false if all_busy
-      end
     end
 
     def fall_back(task, args)

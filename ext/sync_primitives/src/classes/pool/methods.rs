@@ -24,7 +24,22 @@ fn push(ruby: &Ruby, this: This, job: Value) -> Result<Value> {
             return Ok(this.as_value());
         }
     }
-    this.post(ruby, job, None).map(|_| this.as_value())
+    this.post(ruby, job, this.when_full, None).map(|_| this.as_value())
+}
+
+fn post(ruby: &Ruby, this: This, job: Value, timeout: Option<Value>) -> Result<bool> {
+    this.post(ruby, job, this.when_full, timeout)
+}
+
+/// As `post`, but raises where that would wait for room.
+fn post_without_blocking(ruby: &Ruby, this: This, job: Value) -> Result<bool> {
+    let when_full = Some(this.when_full).filter(|&it| it != WhenFull::Block);
+    this.post(ruby, job, when_full.unwrap_or(WhenFull::Raise), None)
+}
+
+/// Whether it has a `max_queue`, and its `when_full`.
+fn queue_options(ruby: &Ruby, this: This) -> (bool, Symbol) {
+    (this.core.config().max_queue.is_some(), ruby.to_symbol(this.when_full.name()))
 }
 
 /// The call and the `timeout:` of `submit(*args, **keywords, &block)`.
@@ -133,10 +148,9 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
 
     let native = classes.native;
     native.define_singleton_method("initialize_pool", function!(options::initialize, 3))?;
-    native.define_singleton_method(
-        "post",
-        function!(|ruby: &Ruby, this: This, job, timeout| this.post(ruby, job, timeout), 3),
-    )?;
+    native.define_singleton_method("post", function!(post, 3))?;
+    native.define_singleton_method("post_without_blocking", function!(post_without_blocking, 2))?;
+    native.define_singleton_method("queue_options", function!(queue_options, 1))?;
     native.define_singleton_method("every", function!(every, 4))?;
     native.define_singleton_method("submit_batch", function!(submit_batch, 3))?;
     native.define_singleton_method("run_batch", function!(batch::run, 4))?;

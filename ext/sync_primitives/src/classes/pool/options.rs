@@ -24,6 +24,14 @@ pub enum WhenFull {
     CallerRuns,
 }
 
+impl WhenFull {
+    const ALL: [Self; 4] = [Self::Block, Self::Raise, Self::Discard, Self::CallerRuns];
+
+    pub fn name(self) -> &'static str {
+        ["block", "raise", "discard", "caller_runs"][self as usize]
+    }
+}
+
 struct Options<'a>(&'a Ruby, RHash);
 
 impl Options<'_> {
@@ -76,16 +84,9 @@ impl Options<'_> {
 
     fn when_full(&self) -> Result<WhenFull> {
         let name = Symbol::from_value(self.given("when_full")).map(Symbol::name).transpose()?;
-        Ok(match name.as_deref() {
-            Some("block") => WhenFull::Block,
-            Some("raise") => WhenFull::Raise,
-            Some("discard") => WhenFull::Discard,
-            Some("caller_runs") => WhenFull::CallerRuns,
-            _ => {
-                let message = "when_full must be :block, :raise, :discard or :caller_runs";
-                return Err(args::argument_error(self.0, message));
-            }
-        })
+        let found = WhenFull::ALL.into_iter().find(|policy| name.as_deref() == Some(policy.name()));
+        let message = "when_full must be :block, :raise, :discard or :caller_runs";
+        found.ok_or_else(|| args::argument_error(self.0, message))
     }
 }
 

@@ -61,15 +61,17 @@ impl This {
         Ok(call)
     }
 
-    pub(super) fn post(&self, ruby: &Ruby, job: Value, timeout: Option<Value>) -> Result<bool> {
+    pub(super) fn post(
+        &self,
+        ruby: &Ruby,
+        job: Value,
+        when_full: WhenFull,
+        timeout: Option<Value>,
+    ) -> Result<bool> {
         let deadline = timeout.map(|it| args::deadline(ruby, Some(it))).transpose()?;
         let job = self.fit(ruby, job)?;
-        let queued = self.dispatch(
-            ruby,
-            Job::Callable(self.admit_job(ruby, job)?),
-            self.when_full,
-            deadline,
-        );
+        let queued =
+            self.dispatch(ruby, Job::Callable(self.admit_job(ruby, job)?), when_full, deadline);
         keep_alive(job);
         queued
     }
