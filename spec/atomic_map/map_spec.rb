@@ -7,7 +7,8 @@ RSpec.describe SyncPrimitives::AtomicMap do
   let(:map) { described_class.new }
 
   # Each gives an equal key afresh.
-  key_makers = [->(n) { n }, ->(n) { :"key#{n}" }, ->(n) { "key#{n}" * n }, ->(n) { [n, "a"] }, ->(n) { n + 0.5 },
+  key_makers = [->(n) { n }, ->(n) { :"key#{n}" }, ->(n) { "key#{n}" * n }, ->(n) { [n, +"a"] }, ->(n) { n + 0.5 },
+                ->(n) { [:deep, [CollidingKey.new(n)]] },
                 ->(n) { (2**70) + n }, ->(n) { CollidingKey.new(n) }, ->(n) { [nil, true, false][n % 3] }]
   values = [nil, false, 1, "two", [3]]
   one_key = %i[[] get key? delete fetch]

@@ -25,9 +25,10 @@ pub enum Kind {
     Opaque,
 }
 
-#[inline]
+#[inline(always)]
 pub fn kind(value: Value) -> Kind {
-    let is = |kind: Type| heap_type(value.as_raw()) == kind as VALUE;
+    let own = heap_type(value.as_raw());
+    let is = |kind: Type| own == kind as VALUE;
     match () {
         () if is(Type::RUBY_T_STRING) => Kind::String,
         () if is(Type::RUBY_T_ARRAY) => Kind::Array,
@@ -47,10 +48,11 @@ pub(super) fn class_of(raw: VALUE) -> VALUE {
 }
 
 /// Whether it is an instance of String itself, with no singleton class.
-#[inline]
+#[inline(always)]
 pub fn is_exact_string(value: Value) -> bool {
     // SAFETY: Ruby sets the class before it loads any extension.
-    kind(value) == Kind::String && class_of(value.as_raw()) == unsafe { rb_sys::rb_cString }
+    heap_type(value.as_raw()) == Type::RUBY_T_STRING as VALUE
+        && class_of(value.as_raw()) == unsafe { rb_sys::rb_cString }
 }
 
 /// Whether it is a String, Array or Hash of that very class, with no instance variable or default.

@@ -4,7 +4,7 @@ use magnus::Value;
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use rb_sys::{VALUE, ruby_fl_type, ruby_value_type};
 
-use super::faults::RACTORS_COLLECT_ALONE;
+use super::faults::{MACROS_ARE_CALLS, RACTORS_COLLECT_ALONE};
 use super::graph::{self, Kind};
 use super::value::{flags, has_flag, heap_type, is_immediate};
 use crate::Result;
@@ -32,11 +32,20 @@ pub fn comparison(key: Value) -> Comparison {
     }
 }
 
+/// The low bits of `key.hash`, which is all that Ruby keeps of a String's when it makes that a Fixnum.
 #[inline(always)]
 pub fn hash(key: Value, comparison: Comparison) -> Result<u64> {
-    // SAFETY: it takes any value. It can raise only from a method, and then it is protected.
-    let hash = || unsafe { rb_sys::rb_hash(key.as_raw()) };
-    Ok((if comparison == Comparison::Method { protect(hash)? } else { hash() }) as _)
+    let raw = key.as_raw();
+    // SAFETY: `rb_hash` takes any value and gives a Fixnum. It can raise only from a method, and
+    // then it is protected.
+    let hash = unsafe {
+        match comparison {
+            Comparison::Identity => rb_sys::rb_hash(raw) >> 1,
+            Comparison::Text => rb_sys::rb_str_hash(raw),
+            Comparison::Method => protect(|| rb_sys::rb_hash(raw))? >> 1,
+        }
+    };
+    Ok((hash & (VALUE::MAX >> 3)) as _)
 }
 
 /// `text.eql?(other)`, or `None` if that takes a method call. It may run under a lock.
@@ -52,9 +61,48 @@ pub fn is_same_text(text: Value, other: Value) -> Option<bool> {
     }
     let (text, other) = (text.as_raw(), other.as_raw());
     let [first, second] = [text, other].map(|raw| (flags(raw) >> SHIFT) & NOT_INLINE);
-    let is_simple = (first == second && first != NOT_INLINE) || first.max(second) < BUILT_IN;
-    // SAFETY: both are Strings, and the call neither raises nor allocates.
-    is_simple.then(|| unsafe { rb_sys::rb_str_hash_cmp(text, other) == 0 })
+    // SAFETY: both are Strings, which nothing changes during calls that neither raise nor allocate.
+    unsafe {
+        if first == second && first != NOT_INLINE && !MACROS_ARE_CALLS {
+            let bytes = |raw| {
+                std::slice::from_raw_parts(
+                    rb_sys::RSTRING_PTR(raw).cast::<u8>(),
+                    rb_sys::RSTRING_LEN(raw) as usize,
+                )
+            };
+            Some(bytes(text) == bytes(other))
+        } else if (first == second && first != NOT_INLINE) || first.max(second) < BUILT_IN {
+            Some(rb_sys::rb_str_hash_cmp(text, other) == 0)
+        } else {
+            None
+        }
+    }
+}
+
+/// `list.eql?(other)` for two Arrays of Symbols, immediates and Strings, which are most keys of
+/// several parts. `None` if that takes a method call. It may run under a lock.
+#[inline]
+pub fn is_same_list(list: Value, other: Value) -> Option<bool> {
+    // SAFETY: Ruby sets the class before it loads any extension. Each slice is an Array's own
+    // elements, which nothing changes or moves during this call.
+    let [ours, theirs] = [list, other].map(|value| unsafe {
+        let raw = value.as_raw();
+        (graph::kind(value) == Kind::Array && graph::class_of(raw) == rb_sys::rb_cArray).then(
+            || {
+                let elements = rb_sys::RARRAY_CONST_PTR(raw).cast::<Value>();
+                std::slice::from_raw_parts(elements, rb_sys::RARRAY_LEN(raw) as usize)
+            },
+        )
+    });
+    let (ours, theirs) = (ours?, theirs?);
+    for (&own, &their) in
+        ours.iter().zip(theirs).filter(|(own, their)| own.as_raw() != their.as_raw())
+    {
+        if comparison(own) == Comparison::Identity || !is_same_text(own, their)? {
+            return Some(false);
+        }
+    }
+    Some(ours.len() == theirs.len())
 }
 
 /// The key to store: a frozen copy of an unfrozen String, and any other as it is.

@@ -110,7 +110,11 @@ impl Map {
     ) -> Result<Option<Word>, Undecided> {
         let Some(handle) = self.handle() else { return Ok(None) };
         let mut search = Search { judge, undecided: false };
-        match heap.table(handle).find(hash, |key| search.is_match(key)) {
+        match heap.table(handle).find(
+            hash,
+            #[inline(always)]
+            |key| search.is_match(key),
+        ) {
             None if search.undecided => Err(Undecided),
             found => Ok(found.map(|(_, _, value)| value)),
         }

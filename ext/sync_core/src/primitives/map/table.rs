@@ -6,10 +6,10 @@
 use crate::Word;
 use crate::atomic::{Acquire, AtomicU32, AtomicU64, Relaxed, Release};
 
-pub const MIN_CAPACITY: usize = if cfg!(loom) { 2 } else { 8 };
+pub const MIN_CAPACITY: usize = if cfg!(loom) { 2 } else { 4 };
 
 pub struct Table {
-    /// Twice as many as the entries. Zero is empty. Otherwise the low bits are an entry's number,
+    /// At least twice as many as the entries. Zero is empty. Otherwise the low bits are an entry's number,
     /// from 1, and the rest are bits of its hash, which spare a probe the look at most entries.
     index: Box<[AtomicU32]>,
     entries: Box<[Entry]>,
@@ -24,7 +24,7 @@ pub(super) struct Entry {
 
 impl Entry {
     /// `None` once it is removed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pair(&self) -> Option<(Word, Word)> {
         let key = Word(self.key.load(Acquire)).occupied()?;
         Some((key, Word(self.value.load(Acquire)).occupied()?))
@@ -51,9 +51,11 @@ impl Table {
     pub fn new(capacity: usize) -> Self {
         let capacity = capacity.max(MIN_CAPACITY).next_power_of_two();
         assert!(capacity <= 1 << 30, "a map holds at most 2**30 entries");
+        // While the index fits in a cache, a probe's cost is its mispredicted steps.
+        let slots_each = if cfg!(loom) || capacity > 1 << 14 { 2 } else { 4 };
         let zero = || AtomicU64::new(0);
         Self {
-            index: (0..capacity * 2).map(|_| AtomicU32::new(0)).collect(),
+            index: (0..capacity * slots_each).map(|_| AtomicU32::new(0)).collect(),
             entries: (0..capacity)
                 .map(|_| Entry { hash: zero(), key: zero(), value: zero() })
                 .collect(),
@@ -93,9 +95,11 @@ impl Table {
             }
             if slot & !mask == tag {
                 let entry = &self.entries[(slot & mask) - 1];
-                let pair = entry.pair().filter(|_| entry.hash.load(Relaxed) == hash);
-                if let Some((key, value)) = pair.filter(|&(key, _)| is_match(key)) {
-                    return Some((entry, key, value));
+                match entry.pair() {
+                    Some((key, value)) if entry.hash.load(Relaxed) == hash && is_match(key) => {
+                        return Some((entry, key, value));
+                    }
+                    _ => {}
                 }
             }
             position = (position + 1) & mask;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use magnus::{Ruby, Value};
 use sync_core::Word;
 use sync_core::primitives::claim::Claim;
-use sync_core::primitives::map::{Blocked, Change, Table, Undecided, Verdict};
+use sync_core::primitives::map::{Blocked, Change, Table, Undecided};
 use sync_core::wait::Deadline;
 
-use super::search::{Search, judge_natively};
+use super::search::{Search, judge_natively, verdict};
 use super::{RubyHeap, This};
 use crate::Result;
 use crate::sharing::{claims, pacing};
@@ -49,32 +49,51 @@ impl This {
     /// The key's value, or `Some(None)` for no entry. `None` if that takes more than a native probe.
     #[inline(always)]
     pub(super) fn get_quickly(&self, ruby: &Ruby, key: Value) -> Option<Option<Value>> {
-        let comparison = Some(key::comparison(key)).filter(|&it| it != Comparison::Method)?;
-        let judge = |stored| match judge_natively(
-            ruby,
-            &self.custody,
-            key,
-            comparison,
-            Stored::from_word(stored),
-        ) {
-            Some(true) => Verdict::Same,
-            Some(false) => Verdict::Different,
-            None => Verdict::Unknown,
-        };
-        match self.core.get(&RubyHeap, key::hash(key, comparison).ok()?, judge).ok()? {
+        // One copy of the probe for each, so that neither pays for the other's tests.
+        match key::comparison(key) {
+            Comparison::Identity => self.probe(ruby, key, Comparison::Identity),
+            Comparison::Text => self.probe(ruby, key, Comparison::Text),
+            Comparison::Method => None,
+        }
+    }
+
+    #[inline(always)]
+    fn probe(&self, ruby: &Ruby, key: Value, comparison: Comparison) -> Option<Option<Value>> {
+        let hash = key::hash(key, comparison).ok()?;
+        let found = self.core.get(
+            &RubyHeap,
+            hash,
+            #[inline(always)]
+            |stored| {
+                verdict(judge_natively(
+                    ruby,
+                    &self.custody,
+                    key,
+                    comparison,
+                    Stored::from_word(stored),
+                ))
+            },
+        );
+        match found.ok()? {
             Some(value) => self.custody.try_get(ruby, Stored::from_word(value)).map(Some),
             None => Some(None),
         }
     }
 
+    /// Overwrites the key's value, if that takes no more than a native probe.
     #[inline(always)]
-    pub(super) fn get(&self, ruby: &Ruby, key: Value) -> Result<Option<Value>> {
-        #[inline(never)]
-        fn in_full(map: &This, ruby: &Ruby, key: Value) -> Result<Option<Value>> {
-            map.read(ruby, &mut Search::new(key)?)
-        }
-
-        self.get_quickly(ruby, key).map_or_else(|| in_full(self, ruby, key), Ok)
+    pub(super) fn overwrite_quickly(&self, ruby: &Ruby, key: Value, value: Stored) -> Option<()> {
+        let comparison = Some(key::comparison(key)).filter(|&it| it != Comparison::Method)?;
+        let judge = |stored| {
+            verdict(judge_natively(ruby, &self.custody, key, comparison, Stored::from_word(stored)))
+        };
+        let mut found = false;
+        let decide = |entry: Option<(Word, Word)>| {
+            found = entry.is_some();
+            entry.map_or(Change::Keep, |(key, _)| Change::Put { key, value: value.word() })
+        };
+        self.core.write(&RubyHeap, key::hash(key, comparison).ok()?, judge, None, decide).ok()?;
+        found.then(|| self.now_holds(value))
     }
 
     #[inline]

@@ -37,11 +37,22 @@ fn fill(ruby: &Ruby, empty: Value, capacity: usize, default: Option<Shareable>) 
 
 #[inline(always)]
 fn get(ruby: &Ruby, map: This, key: Value) -> Result<Value> {
-    map.get(ruby, key)?.map_or_else(|| map.default_for(ruby, key), Ok)
+    #[inline(never)]
+    fn in_full(ruby: &Ruby, map: &This, key: Value) -> Result<Value> {
+        map.read(ruby, &mut Search::new(key)?)?.map_or_else(|| map.default_for(ruby, key), Ok)
+    }
+
+    match map.get_quickly(ruby, key) {
+        Some(Some(value)) => Ok(value),
+        Some(None) => map.default_for(ruby, key),
+        None => in_full(ruby, &map, key),
+    }
 }
 
 fn get_or_default(ruby: &Ruby, map: This, key: Value, default: Value) -> Result<Value> {
-    Ok(map.get(ruby, key)?.unwrap_or(default))
+    let value =
+        map.get_quickly(ruby, key).map_or_else(|| map.read(ruby, &mut Search::new(key)?), Ok);
+    Ok(value?.unwrap_or(default))
 }
 
 fn has_key(ruby: &Ruby, map: This, key: Value) -> Result<bool> {
@@ -51,9 +62,17 @@ fn has_key(ruby: &Ruby, map: This, key: Value) -> Result<bool> {
     }
 }
 
+#[inline(always)]
 fn put(ruby: &Ruby, map: This, key: Value, value: Value) -> Result<Value> {
-    map.write(ruby, &mut Search::new(key)?, Write::BLIND, |_| Plan::Put(value))?;
-    Ok(value)
+    #[inline(never)]
+    fn in_full(ruby: &Ruby, map: &This, key: Value, value: Value) -> Result<Value> {
+        map.write(ruby, &mut Search::new(key)?, Write::BLIND, |_| Plan::Put(value)).map(|_| value)
+    }
+
+    match Shareable::known(value).and_then(|value| map.overwrite_quickly(ruby, key, value.into())) {
+        Some(()) => Ok(value),
+        None => in_full(ruby, &map, key, value),
+    }
 }
 
 /// Does what `plan` makes of the key's value, and returns that value.

@@ -74,26 +74,25 @@ impl Search {
     pub fn judge(&mut self, ruby: &Ruby, custody: &Custody, stored: Word) -> Verdict {
         let stored = Stored::from_word(stored);
         let known = judge_natively(ruby, custody, self.key, self.comparison, stored);
-        match known.or_else(|| self.recall(ruby, custody, stored)) {
-            Some(true) => Verdict::Same,
-            Some(false) => Verdict::Different,
-            None => Verdict::Unknown,
-        }
+        verdict(known.or_else(|| self.recall(ruby, custody, stored)))
     }
 
+    #[inline(always)]
     fn recall(&mut self, ruby: &Ruby, custody: &Custody, stored: Stored) -> Option<bool> {
         let first = self.first.filter(|&(first, _)| stored.is(first)).map(|(_, same)| same);
-        let verdict = first.or_else(|| {
+        let is_same = first.or_else(|| {
             let Collisions { same, different, .. } = self.collisions.as_ref()?;
             if same.is_some_and(|same| stored.is(same)) {
                 return Some(true);
             }
             different.contains(&Held::new(custody.try_get(ruby, stored)?)).then_some(false)
         });
-        if verdict.is_none() {
-            self.more_unknown.extend(self.unknown.replace(stored));
+        if is_same.is_none() {
+            if let Some(earlier) = self.unknown.replace(stored) {
+                self.more_unknown.push(earlier);
+            }
         }
-        verdict
+        is_same
     }
 
     /// Call it before each probe.
@@ -143,6 +142,15 @@ impl Drop for Search {
     }
 }
 
+#[inline(always)]
+pub fn verdict(is_same: Option<bool>) -> Verdict {
+    match is_same {
+        Some(true) => Verdict::Same,
+        Some(false) => Verdict::Different,
+        None => Verdict::Unknown,
+    }
+}
+
 /// Whether `key` is the same as `stored`, if that takes no method call. It may run under a lock.
 #[inline(always)]
 pub fn judge_natively(
@@ -156,6 +164,6 @@ pub fn judge_natively(
         _ if stored.is(key) => Some(true),
         Comparison::Identity => Some(false),
         Comparison::Text => key::is_same_text(key, custody.try_get(ruby, stored)?),
-        Comparison::Method => None,
+        Comparison::Method => key::is_same_list(key, custody.try_get(ruby, stored)?),
     }
 }
