@@ -45,10 +45,11 @@ module Bench
 
     # A callable that repeats +code+ in a bare while loop, so that no block call is timed with it.
     # It makes many short runs, because YJIT compiles a method only once it has been called often.
-    def repeat(code, subject)
+    def repeat(code, subject, setup = nil)
       runner = Module.new
       runner.module_eval(<<~RUBY, __FILE__, __LINE__ + 1)
         def self.run(subject, count) # def self.run(subject, count)
+          #{setup}                   #   map, keys = subject
           index = 0                  #   index = 0
           while index < count        #   while index < count
             #{code}                  #     subject.value

@@ -11,8 +11,7 @@ module Bench
     compare "#{work}, #{kind} keys", against: "Concurrent::Map", target:, operations: 1_000_000 do
       keys = Array.new(1024, &KEYS.fetch(kind))
       [SyncPrimitives::AtomicMap, Concurrent::Map].map do |map|
-        repeat("map ||= subject[0]; keys ||= subject[1]; key = keys[index & 1023]; #{code}",
-               [filled(map.new, kind), keys])
+        repeat(code.sub("key", "keys[index & 1023]"), [filled(map.new, kind), keys], "map, keys = subject")
       end
     end
   end

@@ -21,12 +21,12 @@ module Bench
   end
 
   compare "Schedule and cancel, with 10,000 pending", against: "Concurrent::ScheduledTask", target: 5,
-                                                      operations: 1000 do
+                                                      operations: 40 do
     pool = SyncPrimitives::AtomicThreadPool.new(size: 2)
     [->(delay) { pool.submit_after(delay) { nil } }, ->(delay) { Concurrent::ScheduledTask.execute(delay) { nil } }]
       .map do |schedule|
       10_000.times { |index| schedule.call(3600 + index) }
-      ->(count) { count.times { |index| schedule.call(3600 + (index * 10)).cancel } }
+      ->(count) { count.times { |index| schedule.call(3600 + (index * 250)).cancel } }
     end
   end
 
