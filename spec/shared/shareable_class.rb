@@ -31,8 +31,7 @@ RSpec.shared_examples "a shareable class" do
     end
   end
 
-  # A timer holds its job's arguments, in an Array that is not shareable.
-  it "passes the collector's own checks", unless: name == "Timer" do
+  it "passes the collector's own checks" do
     expect(in_child("object = Tours.build(:#{name}); GC.verify_internal_consistency; object.frozen?")).to be true
   end
 

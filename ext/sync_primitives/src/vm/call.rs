@@ -89,9 +89,10 @@ pub fn call_each(
     .map(drop)
 }
 
-/// `call.first.call(*call.drop(1))`, for an Array that nothing else changes.
+/// Makes a job's *call*. That is an instance of Array itself, which nothing else changes, with the
+/// callable and its arguments. Or it is a callable that takes none, which saves an object.
 pub fn apply(ruby: &Ruby, call: Value) -> Result<Value> {
-    let array = RArray::try_convert(call)?;
+    let Some(array) = as_list(call) else { return self::call(ruby, call, &[]) };
     // SAFETY: the Array does not change, and `keep_alive` pins it, with its buffer. The closure is
     // protected and owns nothing.
     let result = unsafe {
@@ -103,6 +104,12 @@ pub fn apply(ruby: &Ruby, call: Value) -> Result<Value> {
     };
     super::value::keep_alive(array);
     result
+}
+
+/// `None` for a call that is just its callable.
+#[inline]
+pub fn as_list(call: Value) -> Option<RArray> {
+    RArray::from_value(call).filter(|_| super::graph::is_exact_array(call))
 }
 
 /// A class with a `swap` method. The quick forms call nothing and cannot fail. They give `None` to

@@ -55,6 +55,12 @@ pub fn is_exact_string(value: Value) -> bool {
         && class_of(value.as_raw()) == unsafe { rb_sys::rb_cString }
 }
 
+#[inline(always)]
+pub fn is_exact_array(value: Value) -> bool {
+    // SAFETY: Ruby sets the class before it loads any extension.
+    kind(value) == Kind::Array && class_of(value.as_raw()) == unsafe { rb_sys::rb_cArray }
+}
+
 /// Whether it is a String, Array or Hash of that very class, with no instance variable or default.
 #[inline]
 pub fn is_plain(value: Value, kind: Kind) -> bool {

@@ -83,16 +83,13 @@ pub fn is_same_text(text: Value, other: Value) -> Option<bool> {
 /// several parts. `None` if that takes a method call. It may run under a lock.
 #[inline]
 pub fn is_same_list(list: Value, other: Value) -> Option<bool> {
-    // SAFETY: Ruby sets the class before it loads any extension. Each slice is an Array's own
-    // elements, which nothing changes or moves during this call.
+    // SAFETY: each slice is an Array's own elements, which nothing changes or moves during this call.
     let [ours, theirs] = [list, other].map(|value| unsafe {
         let raw = value.as_raw();
-        (graph::kind(value) == Kind::Array && graph::class_of(raw) == rb_sys::rb_cArray).then(
-            || {
-                let elements = rb_sys::RARRAY_CONST_PTR(raw).cast::<Value>();
-                std::slice::from_raw_parts(elements, rb_sys::RARRAY_LEN(raw) as usize)
-            },
-        )
+        graph::is_exact_array(value).then(|| {
+            let elements = rb_sys::RARRAY_CONST_PTR(raw).cast::<Value>();
+            std::slice::from_raw_parts(elements, rb_sys::RARRAY_LEN(raw) as usize)
+        })
     });
     let (ours, theirs) = (ours?, theirs?);
     for (&own, &their) in

@@ -3,8 +3,7 @@
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use magnus::prelude::*;
-use magnus::{RArray, Ruby, Value};
+use magnus::{Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::pool::TimerKey;
 use sync_core::primitives::promise::Phase;
@@ -57,21 +56,20 @@ impl Schedule {
 }
 
 impl Future {
-    /// `call` holds the job and then its arguments.
     #[inline]
-    pub fn of_job(ruby: &Ruby, pool: Shareable, call: RArray) -> Result<This> {
+    pub fn of_job(ruby: &Ruby, pool: Shareable, call: Value) -> Result<This> {
         Self::of_call(ruby, names().future.get(ruby), call, Origin::Job { pool })
     }
 
-    pub fn of_timed_job(ruby: &Ruby, schedule: Schedule, call: RArray) -> Result<This> {
+    pub fn of_timed_job(ruby: &Ruby, schedule: Schedule, call: Value) -> Result<This> {
         let class = if schedule.interval.is_some() { names().timer } else { names().future };
         Self::of_call(ruby, class.get(ruby), call, Origin::Timed(Box::new(schedule)))
     }
 
     #[inline]
-    fn of_call(ruby: &Ruby, class: Value, call: RArray, origin: Origin) -> Result<This> {
+    fn of_call(ruby: &Ruby, class: Value, call: Value, origin: Origin) -> Result<This> {
         let custody = Custody::new(ruby)?;
-        let stored = custody.admit(ruby, call.as_value())?;
+        let stored = custody.admit(ruby, call)?;
         let future = Obj::new_with(class, || Ok(Self::new(custody, Some(stored), origin)));
         keep_alive(call);
         future

@@ -31,11 +31,11 @@ impl This {
                 crosses.map(|it| crate::sharing::share(ruby, it)).transpose().map(|_| result)
             }),
             None => {
-                let call =
-                    ruby.ary_new_from_values(self.custody.try_get(ruby, job.stored()).as_slice());
-                self.invoke(ruby, call.as_value())
-                    .map(drop)
-                    .or_else(|error| self.report(ruby, place, error))
+                let Some(callable) = self.custody.try_get(ruby, job.stored()) else {
+                    return Ok(());
+                };
+                let call = super::submit::call_with(ruby, callable, &[])?;
+                self.invoke(ruby, call).map(drop).or_else(|error| self.report(ruby, place, error))
             }
         }
     }
@@ -59,7 +59,15 @@ impl This {
             None => vm::call::apply(ruby, call).map(Some),
             Some(around) => names()
                 .jobs
-                .call::<Option<RArray>>(ruby, "around", (around, call))
+                .call::<Option<RArray>>(
+                    ruby,
+                    "around",
+                    (
+                        around,
+                        vm::call::as_list(call)
+                            .unwrap_or_else(|| ruby.ary_new_from_values(&[call])),
+                    ),
+                )
                 .and_then(|boxed| boxed.map(|boxed| boxed.entry(0)).transpose()),
         };
         if self.on_ractors {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use magnus::block::Proc;
 use magnus::prelude::*;
-use magnus::{RArray, RHash, Ruby, Symbol, Value, function, method};
+use magnus::{RHash, Ruby, Symbol, Value, function, method};
 
 use super::{Job, Pool, This, WhenFull, batch, options, stall, stop, worker};
 use crate::classes::future::{Executor, register_executor};
@@ -44,7 +44,7 @@ fn queue_options(ruby: &Ruby, this: This) -> (bool, Symbol) {
 
 /// The call and the `timeout:` of `submit(*args, **keywords, &block)`.
 #[inline]
-fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(RArray, Option<Value>)> {
+fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, Option<Value>)> {
     let (args, keywords, timeout) = match args {
         [rest @ .., keywords] if vm::call::keywords_given(ruby) => {
             let keywords: RHash = keywords.funcall("dup", ())?;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use magnus::prelude::*;
-use magnus::{Error, RArray, Ruby, Value};
+use magnus::{Error, Ruby, Value};
 use sync_core::primitives::pool::{Room, Submitted};
 use sync_core::wait::Deadline;
 
@@ -36,7 +36,7 @@ impl This {
         }
     }
 
-    /// A new Array of a callable and its arguments, which the workers may have.
+    /// The [call](vm::call::apply) of a job with its arguments, which the workers may have.
     #[inline]
     pub(super) fn call_of(
         &self,
@@ -44,21 +44,17 @@ impl This {
         job: Value,
         args: &[Value],
         keywords: Option<Value>,
-    ) -> Result<RArray> {
+    ) -> Result<Value> {
         let (job, in_place) = (self.fit(ruby, job)?, self.calls_in_place(ruby));
-        let call = ruby.ary_new_capa(args.len() + 1);
-        if keywords.is_none() && (in_place || args.iter().all(|&it| Shareable::known(it).is_some()))
+        let call = if keywords.is_some()
+            || !(in_place || args.iter().all(|&it| Shareable::known(it).is_some()))
         {
-            call.push(job)?;
-            call.cat(args)?;
-        } else {
             let bound = (job, ruby.ary_new_from_values(args), keywords, in_place);
-            call.push(names().jobs.call::<Value>(ruby, "bind", bound)?)?;
-        }
-        if !in_place {
-            share(ruby, call.as_value())?;
-        }
-        Ok(call)
+            names().jobs.call(ruby, "bind", bound)?
+        } else {
+            call_with(ruby, job, args)?
+        };
+        if in_place { Ok(call) } else { share(ruby, call).map(|_| call) }
     }
 
     pub(super) fn post(
@@ -80,7 +76,7 @@ impl This {
     pub(super) fn submit(
         &self,
         ruby: &Ruby,
-        call: RArray,
+        call: Value,
         when_full: WhenFull,
         deadline: Option<Deadline>,
     ) -> Result<Value> {
@@ -175,7 +171,7 @@ impl This {
     pub(super) fn schedule(
         &self,
         ruby: &Ruby,
-        call: RArray,
+        call: Value,
         delay: Duration,
         interval: Option<Duration>,
     ) -> Result<Value> {
@@ -198,6 +194,15 @@ impl This {
         }
         accepted
     }
+}
+
+#[inline]
+pub(super) fn call_with(ruby: &Ruby, callable: Value, args: &[Value]) -> Result<Value> {
+    if args.is_empty() && vm::call::as_list(callable).is_none() {
+        return Ok(callable);
+    }
+    let call = ruby.ary_new_capa(args.len() + 1);
+    call.push(callable).and_then(|()| call.cat(args)).map(|()| call.as_value())
 }
 
 #[cold]
