@@ -80,12 +80,12 @@ RSpec.shared_examples "an object with an action" do |trigger:|
 
   it "lets go of an action that can never run again" do
     expect(with_action(<<~RUBY)).to eq 0
-      Large = Class.new
-      def holding(large) = build { large }
-      objects = Thread.new { Array.new(4) { holding(Large.new) } }.value
+      LIVE = ObjectSpace::WeakMap.new
+      def holding(large) = (LIVE[large] = true) && build { large }
+      objects = Thread.new { Array.new(4) { holding(Object.new) } }.value
       in_ractor(objects.first(2).freeze) { |some| some.each { trigger(_1) } }
       objects.each(&:stop) && sleep(0.05)
-      survivors(Large)
+      3.times { GC.start } && LIVE.keys.size
     RUBY
   end
 end

@@ -16,9 +16,9 @@ RSpec.shared_examples "a pool that maps" do
   end
 
   it "starts no item after a timeout" do
-    expect(with_pool(<<~RUBY)).to be <= 2
-      outcome { POOL.map(1..100, timeout: 0.05) { (LOG << 1) && GATE.call } }
-      GATE.open && POOL.shutdown && LOG.size
+    expect(with_pool(<<~RUBY)).to match [SyncPrimitives::TimeoutError, be <= 2]
+      error = outcome { POOL.map(1..100, timeout: 0.05) { (LOG << 1) && GATE.call } }
+      [error.class, GATE.open && POOL.shutdown && LOG.size]
     RUBY
   end
 

@@ -85,7 +85,8 @@ module Helpers
     resident.call - before
   end
 
-  # How many objects of the class outlive a full collection.
+  # How many objects of the class outlive a full collection. Once there is a second Ractor, it sees
+  # only shareable ones.
   def survivors(klass)
     3.times { GC.start }
     ObjectSpace.each_object(klass).count
