@@ -55,6 +55,11 @@ RSpec.describe SyncPrimitives::RactorPool do
     expect(errors).to all(be_a(Ractor::IsolationError).and(have_attributes(message: /pool\.submit\(MyJob, data\)/)))
   end
 
+  it "suggests only a way out that would work" do
+    block, object = with_workers("list = []; [-> { list }, list.method(:push)].map { |job| outcome { pool << job } }")
+    expect([block.message.include?("{ |data|"), object.message]).to match [RUBY_VERSION >= "4", /make_shareable\(job/]
+  end
+
   it "leaves the caller's block as it was" do
     expect(with_workers("n = 2; job = -> { n }; [pool.submit(job).value, Ractor.shareable?(job)]")).to eq [2, false]
   end

@@ -4,9 +4,7 @@ module SyncPrimitives
   # Which jobs a pool accepts, and what it does with their errors.
   # @api private
   module Jobs
-    WAY_OUT = "Pass what the job needs as arguments, as in pool.submit(data) { |data| ... }, " \
-              "or submit a module that responds to call, as in pool.submit(MyJob, data)."
-    OLDER_RUBY = " Before Ruby 4.0 the block's self must be shareable too, so write it inside a module's method."
+    MODULE_JOB = "submit a module that responds to call, as in pool.submit(MyJob, data)."
 
     INTERRUPTS = Ractor.make_shareable(%w[Timeout::ExitException Async::Stop Async::Cancel])
 
@@ -28,8 +26,7 @@ module SyncPrimitives
         raise unless Sharing.refusal?(e)
 
         raise Ractor::IsolationError,
-              "this #{Native.class_name(job)} cannot run on another Ractor: #{e.message.chomp('.')}. " \
-              "#{WAY_OUT}#{OLDER_RUBY unless Ractor.respond_to?(:shareable_proc)}"
+              "this #{Native.class_name(job)} cannot run on another Ractor: #{e.message.chomp('.')}. #{way_out(job)}"
       end
 
       def refuse_foreign(job)
@@ -86,6 +83,16 @@ module SyncPrimitives
       end
 
       private
+
+      def way_out(job)
+        return "Pass Ractor.make_shareable(job), or #{MODULE_JOB}" unless Proc === job
+        if Ractor.respond_to?(:shareable_proc)
+          return "Pass what the job needs as arguments, as in pool.submit(data) { |data| ... }, or #{MODULE_JOB}"
+        end
+
+        "Pass what the job needs as arguments, and #{MODULE_JOB} " \
+          "Before Ruby 4.0 a block will do only if its self is shareable, as inside a module's method."
+      end
 
       def symbol?(block) = block.source_location.nil? && block.inspect.include?("(&:")
 
