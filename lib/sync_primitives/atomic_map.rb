@@ -14,17 +14,20 @@ module SyncPrimitives
 
     # Stands for no value, since nil is one.
     NONE = Ractor.make_shareable(Object.new)
-    private_constant :NONE
+    OPTIONS = %i[initial_capacity load_factor concurrency_level].freeze
+    private_constant :NONE, :OPTIONS
 
-    # @param options [Hash, nil] +initial_capacity+ is how many entries to make room for. As in
-    #   +Concurrent::Map+, +load_factor+ is checked and has no effect, and other options are ignored.
+    # @param options [Hash, nil] +initial_capacity+ is how many entries to make room for. The
+    #   +load_factor+ and +concurrency_level+ of +Concurrent::Map+ are accepted, and have no effect.
     # @yield [map, key] gives the value of {#[]} for a key that has no entry
     def initialize(options = nil, &default)
-      raise ArgumentError, "options must be a Hash, as in initial_capacity: 100" unless options in Hash | nil
+      options ||= {}
+      unless options.is_a?(Hash) && (options.keys - OPTIONS).empty?
+        raise ArgumentError, "options must be such as initial_capacity: 100, not #{options.inspect}; a map starts empty"
+      end
 
-      capacity, load_factor = options&.values_at(:initial_capacity, :load_factor)
-      check_load_factor(load_factor) if load_factor
-      Native.initialize_map(self, capacity || 0, default)
+      check_load_factor(options[:load_factor]) if options[:load_factor]
+      Native.initialize_map(self, options[:initial_capacity] || 0, default)
     end
 
     # @!method [](key)

@@ -98,7 +98,7 @@ RSpec.describe SyncPrimitives::AtomicMap do
   it "refuses bad input by name" do
     [-1, "1"].each { |bad| expect { described_class.new(initial_capacity: bad) }.to raise_error(/initial_capacity/) }
     expect { described_class.new(load_factor: 2) }.to raise_error(ArgumentError, /load_factor/)
-    expect { described_class.new(0) }.to raise_error(ArgumentError, /options/)
+    [0, { "a" => 1 }].each { |bad| expect { described_class.new(bad) }.to raise_error(ArgumentError, /options/) }
     expect { map.compute_if_absent(:a) }.to raise_error(ArgumentError, /needs a block/)
     expect { map.fetch(:a) }.to raise_error(KeyError)
     expect([map.size, described_class.new(initial_capacity: 2**60).size]).to eq [0, 0]
