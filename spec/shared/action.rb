@@ -82,7 +82,8 @@ RSpec.shared_examples "an object with an action" do |trigger:|
     expect(with_action(<<~RUBY)).to eq 0
       LIVE = ObjectSpace::WeakMap.new
       def holding(large) = (LIVE[large] = true) && build { large }
-      objects = Thread.new { Array.new(4) { holding(Object.new) } }.value
+      # A dead thread leaves its stack, stale references and all, to the next. A fiber does not.
+      objects = Fiber.new { Array.new(4) { holding(Object.new) } }.resume
       in_ractor(objects.first(2).freeze) { |some| some.each { trigger(_1) } }
       objects.each(&:stop) && sleep(0.05)
       3.times { GC.start } && LIVE.keys.size
