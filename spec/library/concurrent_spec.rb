@@ -62,8 +62,8 @@ RSpec.describe "require 'sync_primitives/concurrent'" do
       .to eq ["ours", true, false, :caller_runs, true]
   end
 
-  it "promises nothing about the queue of a pool that is older than the require" do
-    expect(in_child(<<~RUBY)).to eq [true, false, 1]
+  it "knows the queue of a pool that is older than the require" do
+    expect(in_child(<<~RUBY)).to eq [false, true, 1]
       pool = AtomicThreadPool.new(size: 1)
       require "sync_primitives/concurrent"
       executor = SyncPrimitives::ConcurrentExecutor.new(pool)
