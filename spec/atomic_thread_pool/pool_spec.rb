@@ -138,9 +138,9 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     end
   end
 
-  it "can be collected once its workers have retired" do
+  it "can be collected once its workers have retired, even if their threads are kept" do
     expect(in_child(<<~RUBY)).to be < 5
-      futures = Thread.new { Array.new(50) { AtomicThreadPool.new(size: 2, min_size: 0, idle_timeout: 0).submit { 1 } } }.value
+      futures = Thread.new { Array.new(50) { AtomicThreadPool.new(size: 2, min_size: 0, idle_timeout: 0).submit { Thread.current } } }.value
       eventually { Thread.list.one? }
       futures.all?(&:fulfilled?) && survivors(AtomicThreadPool)
     RUBY

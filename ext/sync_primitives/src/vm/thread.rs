@@ -193,7 +193,10 @@ pub fn spawn(ruby: &Ruby, subject: Value, body: Body) -> Result<()> {
             let body = std::mem::transmute::<*mut c_void, Body>(body);
             or_raise(|ruby| {
                 let thread = ruby.thread_current().as_value();
-                body(ruby, hidden_variable(thread, names().subject(ruby)))
+                let subject = hidden_variable(thread, names().subject(ruby));
+                // The stack has it now, so a dead thread that someone keeps will keep nothing.
+                let _ = set_hidden_variable(thread, names().subject(ruby), ruby.qtrue().as_value());
+                body(ruby, subject)
             });
         }
         NIL

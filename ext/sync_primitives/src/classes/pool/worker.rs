@@ -65,6 +65,10 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             unfinished.map(|future| future.abandon(ruby)).transpose().and(replaced)
         },
     );
+    let (thread, nil) = (ruby.thread_current().as_value(), ruby.qnil().as_value());
+    let _ = vm::call::as_ensure(ruby, || {
+        vm::thread::set_hidden_variable(thread, names().pool(ruby), nil)
+    });
     // Last, with no chance of a thread switch after it: once `shutdown` returns, the thread is dead.
     leave();
     result
