@@ -92,7 +92,7 @@ RSpec.describe "waiting in fibers" do
     expect(in_child(<<~RUBY)).to eq 0
       require "async"
       GC.disable
-      wait = -> { Async { Event.new.wait(0.001) } }
+      wait = -> { Async { |task| Event.new.then { |event| task.async { event.wait } && event.set } } }
       count = -> { Dir.children("/dev/fd").size }
       before = wait.call && count.call
       threads = Array.new(20) { wait.call && Thread.new(&wait).join }
