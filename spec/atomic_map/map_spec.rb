@@ -111,8 +111,8 @@ RSpec.describe SyncPrimitives::AtomicMap do
       map = AtomicMap.new
       [-> { 100_000.times { map.delete(_1) } }, -> { map.clear }].map do |empty|
         before = native.call
-        100_000.times { map[_1] = _1 }
-        empty.call && native.call - before
+        # In a fiber, whose stale references to the table go with it.
+        Fiber.new { 100_000.times { map[_1] = _1 } && empty.call }.resume && native.call - before
       end
     RUBY
   end
