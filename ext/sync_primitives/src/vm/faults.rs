@@ -29,3 +29,7 @@ pub const MACROS_ARE_CALLS: bool = since(4, 1);
 /// `rb_ivar_count` gives 0 for a String, Array, Hash or native object once the instances of its class
 /// have had too many shapes.
 pub const VARIABLE_COUNT_CAN_BE_WRONG: bool = since(4, 0) && !since(4, 1);
+
+/// A thread whose native thread could not be created stays in the ready queue, and its Ractor hangs
+/// when that thread's turn comes.
+pub const FAILED_THREAD_START_HANGS: bool = since(3, 3) && !since(3, 4);

@@ -202,6 +202,14 @@ pub fn spawn(ruby: &Ruby, subject: Value, body: Body) -> Result<()> {
         NIL
     }
 
+    if super::faults::FAILED_THREAD_START_HANGS {
+        // So find out first whether there is a thread to be had.
+        let probe = std::thread::Builder::new().spawn(|| ()).map(|probe| probe.join());
+        if let Err(reason) = probe {
+            let message = format!("can't create Thread: {reason}");
+            return Err(magnus::Error::new(ruby.exception_thread_error(), message));
+        }
+    }
     // SAFETY: `start` expects this pointer, and the call returns a Thread.
     let thread = unsafe {
         Value::from_raw(protect(|| rb_sys::rb_thread_create(Some(start), body as *mut c_void))?)
