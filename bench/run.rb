@@ -40,7 +40,7 @@ results = Bench.rows.each_with_index.filter_map do |row, index|
   JSON.parse(output, symbolize_names: true).tap { |result| puts Bench::Report.line(result) }
 end
 
-if ARGV.empty?
-  FileUtils.mkdir_p("#{__dir__}/../tmp/bench")
-  File.write("#{__dir__}/../tmp/bench/#{name}.json", JSON.generate(results))
-end
+# A run of some rows replaces just those.
+file = File.join(FileUtils.mkdir_p("#{__dir__}/../tmp/bench").first, "#{name}.json")
+earlier = File.exist?(file) ? JSON.parse(File.read(file), symbolize_names: true) : []
+File.write(file, JSON.generate((results + earlier).uniq { |result| result.values_at(:work, :against) }))
