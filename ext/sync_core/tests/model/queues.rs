@@ -62,10 +62,8 @@ fn pool() {
                     closed = true;
                 }
                 0..=3 => {
-                    let idle =
-                        workers.iter().filter(|(_, job): &&(_, Option<_>)| job.is_none()).count();
-                    let wanted = !closed || queue.len() > idle;
-                    assert_eq!(pool.begin_spawn(0), wanted && workers.len() < 2);
+                    let has_work = !closed || !queue.is_empty();
+                    assert_eq!(pool.begin_spawn(0), has_work && workers.len() < 2);
                     workers.extend(pool.register(()).map(|slot| (slot, None)));
                 }
                 4 if !workers.is_empty() => {
