@@ -63,7 +63,7 @@ pub(super) fn announce() {
 
 impl This {
     /// While `wait` runs, each follow nudges this future, if it is a derived one.
-    pub fn watching_follows<R>(&self, _: &Ruby, wait: impl FnOnce() -> R) -> R {
+    pub fn watching_follows<R>(&self, wait: impl FnOnce() -> R) -> R {
         if self.link().is_none() {
             return wait();
         }

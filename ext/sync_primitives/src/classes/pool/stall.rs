@@ -98,7 +98,7 @@ pub(super) fn wait_as_worker(
 ) -> Result<()> {
     let Some(pool) = This::of_current_thread(ruby) else { return Ok(()) };
     let Some(slot) = pool.own_slot(ruby) else { return Ok(()) };
-    awaited.watching_follows(ruby, || {
+    awaited.watching_follows(|| {
         while !is_over() && awaited.outcome().is_none() {
             let seen = follows();
             if awaited.find_upstream(|future| pool.is_own_job(future)).is_none() {
