@@ -84,8 +84,6 @@ fn two_jobs_that_both_shut_the_pool_down_do_not_wait_for_each_other() {
             spawn(&pool, move |pool, me| {
                 pool.close();
                 assert_eq!(pool.wait_for(Milestone::OthersEnded, Never, me), Ok(Some(())));
-                pool.deregister(slot);
-                pool.wake_stalled();
             });
         }
         assert_eq!(pool.wait_for(Milestone::Ended, Never, &mut Thread::default()), Ok(Some(())));
@@ -159,8 +157,6 @@ fn of_two_workers_that_wait_for_room_one_goes_over_the_limit() {
                 );
                 pool.unstall(slot, None);
                 while pool.try_next_job(slot, |_| true).is_some() {}
-                pool.deregister(slot);
-                pool.wake_stalled();
             })
         });
         workers.into_iter().for_each(|(_, worker)| worker.join().unwrap());
