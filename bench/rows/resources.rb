@@ -71,7 +71,8 @@ module Bench
     event = SyncPrimitives::Event.new
     TimedOut.call(event)
     Async { |task| 101.times { task.async { 330.times { event.wait(0.0001) } } } }
-    result_of(Ractor.new(event) { |its| TimedOut.call(its) })
+    # Always the same Ractor, because Ruby 3.3 keeps some memory of each that has ended.
+    (@waiting ||= SyncPrimitives::RactorPool.new(size: 1)).submit(TimedOut, event).value
   end
 
   # On one CPU, since waking another for each interrupt would take most of the time.
