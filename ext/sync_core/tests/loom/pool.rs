@@ -84,6 +84,7 @@ fn two_jobs_that_both_shut_the_pool_down_do_not_wait_for_each_other() {
             spawn(&pool, move |pool, me| {
                 pool.close();
                 assert_eq!(pool.wait_for(Milestone::OthersEnded, Never, me), Ok(Some(())));
+                pool.deregister(slot);
             });
         }
         assert_eq!(pool.wait_for(Milestone::Ended, Never, &mut Thread::default()), Ok(Some(())));
