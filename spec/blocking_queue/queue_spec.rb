@@ -76,6 +76,14 @@ RSpec.describe SyncPrimitives::BlockingQueue do
     expect([second.value, first.value]).to eq [:item, nil]
   end
 
+  it "passes a backlog on when the poppers it woke are killed, and another has begun on it" do
+    queue = described_class.new
+    *woken, last = Array.new(9) { blocked { queue.pop } }
+    woken.each(&:kill)
+    8.times { queue << _1 }
+    expect([queue.pop, last.value].sort).to eq [0, 1]
+  end
+
   it "passes room on when the pusher it woke is killed" do
     queue = described_class.new([:old], max: 1)
     first, second = %i[first second].map { |item| blocked { queue.push(item) } }
@@ -85,16 +93,26 @@ RSpec.describe SyncPrimitives::BlockingQueue do
     expect([queue.pop, queue.size]).to eq [:second, 0]
   end
 
-  it "delivers each item once, in order, between many Ractors" do
-    received = in_child(<<~RUBY)
-      queue = BlockingQueue.new(max: 8)
-      readers = Array.new(3) { Ractor.new(queue) { |its| Enumerator.produce { its.pop }.take_while(&:itself) } }
-      Array.new(3) { |id| Ractor.new(queue, id) { |its, n| 5000.times { its << [n, _1] } } }.each { result_of(_1) }
-      queue.close
-      readers.map { result_of(_1) }
+  [8, nil].each do |max|
+    it "delivers each item once, in order, between many Ractors, with max: #{max.inspect}" do
+      received = in_child(<<~RUBY)
+        queue = BlockingQueue.new(max: #{max.inspect})
+        readers = Array.new(3) { Ractor.new(queue) { |its| Enumerator.produce { its.pop }.take_while(&:itself) } }
+        Array.new(3) { |id| Ractor.new(queue, id) { |its, n| 5000.times { its << [n, _1] } } }.each { result_of(_1) }
+        queue.close
+        readers.map { result_of(_1) }
+      RUBY
+      expect(received.flatten(1).sort).to eq [0, 1, 2].product([*0...5000])
+      expect(received.flat_map { |items| items.group_by(&:first).values }).to all(satisfy { |run| run == run.sort })
+    end
+  end
+
+  it "counts, bounds, marks and publishes the backlog that a pop has left" do
+    expect(in_child(<<~RUBY)).to eq [299, "item 1", nil, Array.new(298) { "item #{_1 + 2}" }]
+      queue = BlockingQueue.new(Array.new(300) { "item \#{_1}" })
+      queue.pop && compact_heap && Array.new(2000) { "garbage" * 3 }
+      [queue.size, in_ractor(queue) { _1.pop }, (queue.max = 298) && queue.push(0, timeout: 0), Array.new(298) { queue.pop }]
     RUBY
-    expect(received.flatten(1).sort).to eq [0, 1, 2].product([*0...5000])
-    expect(received.flat_map { |items| items.group_by(&:first).values }).to all(satisfy { |run| run == run.sort })
   end
 
   it "lets other Ractors pop up to an item that cannot be shared" do

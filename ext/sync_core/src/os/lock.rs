@@ -7,17 +7,26 @@
 use std::cell::UnsafeCell;
 use std::sync::Once;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::time::Duration;
 
 use crossbeam_utils::{Backoff, CachePadded};
 
-use super::AfterFork;
+use super::{AfterFork, Priority};
 
 const STRIPE_BITS: u32 = 8;
 
+/// A stripe that is held has its holder's priority instead.
+const FREE: u8 = 0;
+
+/// How many times over a caller of low priority stands back.
+const LOW_PRIORITY_PAUSES: u32 = 4;
+
+/// How often a caller looks for a holder of low priority to leave, before it backs off as usual.
+const LOOKS: u32 = 32;
+
 static STRIPES: [Stripe; 1 << STRIPE_BITS] =
-    [const { Stripe(CachePadded::new(AtomicBool::new(false))) }; 1 << STRIPE_BITS];
+    [const { Stripe(CachePadded::new(AtomicU8::new(FREE))) }; 1 << STRIPE_BITS];
 
 /// Written only in a new child, which has one thread.
 static GENERATION: AtomicU32 = AtomicU32::new(0);
@@ -35,7 +44,7 @@ pub struct Lock<T> {
     used_in: AtomicU32,
 }
 
-// SAFETY: `data` is reached only in `with`, under a mutex, so one thread has it at a time.
+// SAFETY: `data` is reached only in `with_priority`, under a mutex, so one thread has it at a time.
 unsafe impl<T: Send> Sync for Lock<T> {}
 
 impl<T: AfterFork> Lock<T> {
@@ -47,8 +56,13 @@ impl<T: AfterFork> Lock<T> {
     /// takes no other `Lock`, which might share this one's mutex.
     #[inline(always)]
     pub fn with<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
+        self.with_priority(Priority::Normal, section)
+    }
+
+    #[inline(always)]
+    pub fn with_priority<R>(&self, priority: Priority, section: impl FnOnce(&mut T) -> R) -> R {
         let hash = (std::ptr::from_ref(self).addr() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let _guard = STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize].lock();
+        let _guard = STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize].lock(priority);
         // SAFETY: `self` cannot move while it is borrowed, so all who borrow it take this mutex.
         let data = unsafe { &mut *self.data.get() };
         if self.used_in.load(Relaxed) != generation() {
@@ -67,26 +81,36 @@ impl<T: AfterFork> Lock<T> {
 /// A mutex whose waiters back off and never enter a queue. A queue of parked threads, such as
 /// parking_lot's, is what a fork leaves locked or full of threads that are gone. With no one to
 /// wake, unlocking is a plain store.
-struct Stripe(CachePadded<AtomicBool>);
+struct Stripe(CachePadded<AtomicU8>);
 
 struct Guard<'a>(&'a Stripe);
 
 impl Stripe {
     #[inline(always)]
-    fn lock(&self) -> Guard<'_> {
-        if !self.try_lock() {
-            self.lock_contended();
+    fn lock(&self, priority: Priority) -> Guard<'_> {
+        if let Err(holder) = self.try_lock(priority) {
+            self.lock_contended(priority, holder);
         }
         Guard(self)
     }
 
     #[inline(always)]
-    fn try_lock(&self) -> bool {
-        self.0.compare_exchange(false, true, Acquire, Relaxed).is_ok()
+    fn try_lock(&self, priority: Priority) -> Result<u8, u8> {
+        self.0.compare_exchange(FREE, priority as u8, Acquire, Relaxed)
     }
 
     #[cold]
-    fn lock_contended(&self) {
+    fn lock_contended(&self, priority: Priority, holder: u8) {
+        if holder == Priority::Low as u8 && priority == Priority::Normal {
+            for _ in 0..LOOKS {
+                std::hint::spin_loop();
+                if self.0.load(Relaxed) == FREE && self.try_lock(priority).is_ok() {
+                    return;
+                }
+            }
+        } else if priority == Priority::Low {
+            (1..LOW_PRIORITY_PAUSES).for_each(|_| super::stand_back());
+        }
         let backoff = Backoff::new();
         loop {
             if backoff.is_completed() {
@@ -96,7 +120,7 @@ impl Stripe {
                 super::stand_back();
                 backoff.snooze();
             }
-            if self.try_lock() {
+            if self.try_lock(priority).is_ok() {
                 return;
             }
         }
@@ -106,7 +130,7 @@ impl Stripe {
 impl Drop for Guard<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.0.store(false, Release);
+        self.0.0.store(FREE, Release);
     }
 }
 
@@ -114,7 +138,7 @@ impl Drop for Guard<'_> {
 pub fn survive_forks() {
     extern "C" fn before() {
         for stripe in &STRIPES {
-            std::mem::forget(stripe.lock());
+            std::mem::forget(stripe.lock(Priority::Normal));
         }
     }
 

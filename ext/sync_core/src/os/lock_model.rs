@@ -1,6 +1,6 @@
 //! [`Lock`] as loom sees it: a plain mutex in a process that never forks.
 
-use super::AfterFork;
+use super::{AfterFork, Priority};
 
 pub struct Lock<T>(loom::sync::Mutex<T>);
 
@@ -11,6 +11,10 @@ impl<T: AfterFork> Lock<T> {
 
     pub fn with<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
         section(&mut self.0.lock().unwrap())
+    }
+
+    pub fn with_priority<R>(&self, _: Priority, section: impl FnOnce(&mut T) -> R) -> R {
+        self.with(section)
     }
 }
 

@@ -17,6 +17,16 @@ pub trait AfterFork {
     fn after_fork(&mut self);
 }
 
+/// Who is to stand back when two callers want one [`Lock`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Priority {
+    /// Whichever came second.
+    Normal = 1,
+    /// This one, for a few microseconds. It suits a caller that gets more done in one visit the
+    /// later it comes.
+    Low = 2,
+}
+
 /// Pauses for about a microsecond after losing a race. The winner then keeps the cache line for a
 /// run of operations, which is faster for both than passing it back and forth.
 #[cold]

@@ -52,8 +52,17 @@ impl<T: Copy> Fifo<T> {
     }
 
     pub(super) fn to_vec(&self) -> Vec<T> {
+        self.to_vec_after(&[])
+    }
+
+    pub(super) fn to_vec_after(&self, earlier: &[T]) -> Vec<T> {
         let (front, back) = self.items.as_slices();
-        [front, back].concat()
+        [earlier, front, back].concat()
+    }
+
+    /// Undoes the pops that gave `items`, whatever the bound.
+    pub(super) fn put_back(&mut self, items: Vec<T>) {
+        items.into_iter().rev().for_each(|item| self.items.push_front(item));
     }
 
     pub(super) fn update_each(&mut self, update: impl Fn(T) -> T) {

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::list::Mailbox;
 use super::spin::SpinRecord;
 use super::{Deadline, Signal, Sleep, Sleeper, Ticket, WaitList, Wakeups};
-use crate::os::{AfterFork, Lock, generation};
+use crate::os::{AfterFork, Lock, Priority, generation};
 
 /// How a wait ended: with its output, out of time (`Ok(None)`), or interrupted.
 pub type Waited<T, Z> = Result<Option<T>, <Z as Sleeper>::Error>;
 
-/// One blocking call on a state machine. All but `outcome` run under the machine's lock.
+/// One blocking call on a state machine. All but `priority` and `outcome` run under the machine's lock.
 pub trait Wait {
     type State;
     type Output;
@@ -34,6 +34,12 @@ pub trait Wait {
     /// What the state machine needs to know about this waiter to choose whom to signal.
     fn tag(&self) -> u64 {
         0
+    }
+
+    /// With which it takes the lock to poll.
+    #[inline]
+    fn priority(&self) -> Priority {
+        Priority::Normal
     }
 
     /// The output that `Granted` (true) or `Refused` (false) stands for.
@@ -64,8 +70,17 @@ impl<S: AfterFork> Monitor<S> {
     /// Changes the state, then wakes those that `change` signalled.
     #[inline(always)]
     pub fn update<R>(&self, change: impl FnOnce(&mut S, &mut Wakeups) -> R) -> R {
+        self.update_with_priority(Priority::Normal, change)
+    }
+
+    #[inline(always)]
+    fn update_with_priority<R>(
+        &self,
+        priority: Priority,
+        change: impl FnOnce(&mut S, &mut Wakeups) -> R,
+    ) -> R {
         let mut wakeups = Wakeups::default();
-        let result = self.state.with(|state| change(state, &mut wakeups));
+        let result = self.state.with_priority(priority, |state| change(state, &mut wakeups));
         wakeups.deliver();
         result
     }
@@ -73,7 +88,7 @@ impl<S: AfterFork> Monitor<S> {
     /// Completes an exclusive wait if that takes no waiting.
     #[inline(always)]
     pub fn attempt<W: Wait<State = S>>(&self, wait: &mut W) -> Option<W::Output> {
-        self.update(|state, wakeups| wait.poll(state, None, wakeups))
+        self.update_with_priority(wait.priority(), |state, wakeups| wait.poll(state, None, wakeups))
     }
 
     /// Blocks until `wait` completes. Looking at the state and joining the list are one step under
@@ -143,7 +158,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
 
     /// Completes the wait, or else gives up if `expired`, or else joins the list.
     fn poll(&mut self, expired: bool) -> Option<W::Output> {
-        self.monitor.update(|state, wakeups| {
+        self.monitor.update_with_priority(self.wait.priority(), |state, wakeups| {
             // A verdict may have come since the look without the lock. It beats the timeout.
             if let Some(output) = self.outcome() {
                 return Some(output);

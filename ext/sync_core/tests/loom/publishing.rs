@@ -61,8 +61,8 @@ fn an_item_leaves_a_queue_only_once_it_is_shared() {
 fn a_mark_beside_a_popper_misses_no_item_that_stays() {
     model(|| {
         let queue = Arc::new(Queue::new(None));
-        (0..3).for_each(|item| assert!(queue.try_push(item)));
+        (0..3).for_each(|item| assert!(queue.try_push(Word(item))));
         spawn(&queue, |queue, _| queue.try_pop(|_| true));
-        assert!(queue.items().ends_with(&[1, 2]));
+        assert!(queue.items().ends_with(&[Word(1), Word(2)]));
     });
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use sync_core::Word;
 use sync_core::primitives::pool::{Config, Counts, Milestone, Next, Pool, Room, Submitted};
 use sync_core::primitives::queue::{Popped, Pushed, Queue};
 use sync_core::wait::Deadline::Now;
@@ -10,10 +11,11 @@ use crate::support::{Awake, check};
 
 #[test]
 fn queue() {
-    check(10, |steps| {
+    check(12, |steps| {
         let queue = Queue::new(None);
         let (mut items, mut max, mut closed) = (VecDeque::new(), u64::MAX, false);
-        for (item, (operation, n)) in steps.into_iter().enumerate() {
+        let mut fresh = (0..).map(Word);
+        for (operation, n) in steps {
             match operation {
                 0 if n == 1 => {
                     queue.close();
@@ -35,12 +37,22 @@ fn queue() {
                     };
                     assert_eq!(queue.pop(|_| n != 1, Now, &mut Awake), Ok(expected));
                 }
+                5 => {
+                    for _ in 0..n * 50 {
+                        assert_eq!(queue.try_pop(|_| true), items.pop_front());
+                    }
+                }
                 _ => {
-                    let fits = !closed && (items.len() as u64) < max;
-                    let expected =
-                        if closed { Some(Pushed::Closed) } else { fits.then_some(Pushed::Done) };
-                    assert_eq!(queue.push(item, Now, &mut Awake), Ok(expected));
-                    items.extend(fits.then_some(item));
+                    for item in fresh.by_ref().take(if operation == 6 { 150 } else { 1 }) {
+                        let fits = !closed && (items.len() as u64) < max;
+                        let expected = if closed {
+                            Some(Pushed::Closed)
+                        } else {
+                            fits.then_some(Pushed::Done)
+                        };
+                        assert_eq!(queue.push(item, Now, &mut Awake), Ok(expected));
+                        items.extend(fits.then_some(item));
+                    }
                 }
             }
             let seen = VecDeque::from(queue.items());

@@ -2,6 +2,7 @@
 
 use magnus::prelude::*;
 use magnus::{Error, Ruby, Value, function, method};
+use sync_core::Word;
 use sync_core::primitives::queue::{self, Popped, Pushed};
 use sync_core::wait::Deadline;
 
@@ -17,7 +18,7 @@ use crate::{Result, args};
 type This = Obj<Queue>;
 
 pub struct Queue {
-    core: queue::Queue<Stored>,
+    core: queue::Queue,
     custody: Custody,
 }
 
@@ -26,7 +27,7 @@ data_type!(Queue, c"SyncPrimitives::BlockingQueue");
 impl Native for Queue {
     fn trace(&self, tracer: &Tracer) {
         self.custody.trace(tracer);
-        tracer.visit_all(self.core.items());
+        tracer.visit_all(self.values());
     }
 
     fn vault(&self) -> Option<&VaultCell> {
@@ -44,18 +45,23 @@ impl Holder for Queue {
     }
 
     fn values(&self) -> Vec<Stored> {
-        self.core.items()
+        self.core.items().into_iter().map(Stored::from_word).collect()
     }
 
     fn refresh(&self, refresh: &dyn Fn(Stored) -> Stored) {
-        self.core.update_each(refresh);
+        self.core.update_each(|item| refresh(Stored::from_word(item)).word());
     }
 }
 
 impl Queue {
     #[inline(always)]
-    fn may_take(&self, ruby: &Ruby) -> impl Fn(Stored) -> bool {
-        |item| self.custody.try_get(ruby, item).is_some()
+    fn try_get(&self, ruby: &Ruby, item: Word) -> Option<Value> {
+        self.custody.try_get(ruby, Stored::from_word(item))
+    }
+
+    #[inline(always)]
+    fn may_take(&self, ruby: &Ruby) -> impl Fn(Word) -> bool {
+        |item| self.try_get(ruby, item).is_some()
     }
 }
 
@@ -85,9 +91,12 @@ fn patience(
 #[inline(always)]
 fn push(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     if let [item] = *args {
-        if let Some(item) = Shareable::known(item).filter(|&item| this.core.try_push(item.into())) {
-            this.now_holds(item);
-            return Ok(Some(this.as_value()));
+        match Shareable::known(item) {
+            Some(item) if this.core.try_push(Stored::from(item).word()) => {
+                this.now_holds(item);
+                return Ok(Some(this.as_value()));
+            }
+            _ => {}
         }
     }
     push_in_full(ruby, this, args)
@@ -101,7 +110,7 @@ fn push_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>
     args::arity(ruby, args, 1, 2)?;
     let (deadline, non_block) = patience(ruby, args.get(1), timeout)?;
     let item = this.admit(ruby, args[0])?;
-    match this.core.push(item, deadline, &mut Caller(ruby))? {
+    match this.core.push(item.word(), deadline, &mut Caller(ruby))? {
         Some(Pushed::Done) => {
             this.now_holds(item);
             Ok(Some(this.as_value()))
@@ -123,7 +132,7 @@ fn push_item(ruby: &Ruby, this: This, item: Value) -> Result<Option<Value>> {
 fn pop(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     if args.is_empty() {
         if let Some(item) = this.core.try_pop(this.may_take(ruby)) {
-            return Ok(this.custody.try_get(ruby, item));
+            return Ok(this.try_get(ruby, item));
         }
     }
     pop_in_full(ruby, this, args)
@@ -136,8 +145,10 @@ fn pop_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>>
     let (deadline, non_block) = patience(ruby, args.first(), timeout)?;
     loop {
         match this.core.pop(this.may_take(ruby), deadline, &mut Caller(ruby))? {
-            Some(Popped::Item(item)) => return Ok(this.custody.try_get(ruby, item)),
-            Some(Popped::Declined(item)) => drop(this.get_or_request(ruby, item)?),
+            Some(Popped::Item(item)) => return Ok(this.try_get(ruby, item)),
+            Some(Popped::Declined(item)) => {
+                this.get_or_request(ruby, Stored::from_word(item))?;
+            }
             _ if non_block => return Err(args::thread_error(ruby, "queue empty")),
             _ => return Ok(None),
         }

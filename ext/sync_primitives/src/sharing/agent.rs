@@ -13,7 +13,7 @@ use super::request::Request;
 use crate::park::Caller;
 use crate::threads::{self, Cause};
 use crate::vm::object::Obj;
-use crate::vm::value::clear_stack;
+use crate::vm::value::{Stored, clear_stack};
 use crate::{Result, park, ractor, vm};
 
 /// One to take the next request, and one to stand by while that request runs user code.
@@ -75,10 +75,9 @@ impl Obj<Home> {
     }
 
     fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
-        match self.inbox.pop(|_| true, deadline, &mut Caller(ruby))? {
-            Some(Popped::Item(request)) => Obj::at(ruby, request).map(Some),
-            _ => Ok(None),
-        }
+        let popped = self.inbox.pop(|_| true, deadline, &mut Caller(ruby))?;
+        let Some(Popped::Item(request)) = popped else { return Ok(None) };
+        Stored::from_word(request).published().map(|request| Obj::at(ruby, request)).transpose()
     }
 }
 

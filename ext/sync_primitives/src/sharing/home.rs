@@ -11,11 +11,12 @@ use sync_core::primitives::queue::Queue;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::ractor::Local;
 use crate::vm::trace::Tracer;
-use crate::vm::value::Shareable;
+use crate::vm::value::Stored;
 use crate::{Result, ractor, threads};
 
 pub struct Home {
-    pub(super) inbox: Queue<Shareable>,
+    /// Requests, which are shareable.
+    pub(super) inbox: Queue,
     /// Whether it has ever held something that another Ractor could ask for.
     expects_requests: AtomicBool,
     pub(super) agents: Lock<Agents>,
@@ -41,7 +42,7 @@ data_type!(Home, c"SyncPrimitives home");
 
 impl Native for Home {
     fn trace(&self, tracer: &Tracer) {
-        tracer.visit_all(self.inbox.items());
+        tracer.visit_all(self.inbox.items().into_iter().map(Stored::from_word));
     }
 }
 

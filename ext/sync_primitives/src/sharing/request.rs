@@ -15,7 +15,7 @@ use crate::vm::call::as_ensure;
 use crate::vm::names::{names, rescue_detached};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
-use crate::vm::value::Shareable;
+use crate::vm::value::{Shareable, Stored};
 
 type Run = fn(&Ruby, Value, Value) -> Result<Shareable>;
 
@@ -125,7 +125,7 @@ impl Obj<Home> {
 
     fn post(&self, ruby: &Ruby, request: Request) -> Result<Obj<Request>> {
         let request = Obj::internal(ruby, request)?;
-        self.inbox.try_push(request.shareable());
+        self.inbox.try_push(Stored::from(request.shareable()).word());
         self.now_holds(request.shareable());
         self.ensure_served(ruby)?;
         Ok(request)
