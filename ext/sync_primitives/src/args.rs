@@ -150,6 +150,12 @@ pub fn deadline(ruby: &Ruby, timeout: Option<Value>) -> Result<Deadline> {
     plain_deadline(ruby, timeout).or_else(|error| named(ruby, error))
 }
 
+/// For a call where no timeout means something other than for ever.
+#[inline]
+pub fn optional_deadline(ruby: &Ruby, timeout: Option<Value>) -> Result<Option<Deadline>> {
+    timeout.map(|_| deadline(ruby, timeout)).transpose()
+}
+
 /// Any Numeric but NaN.
 pub fn seconds(ruby: &Ruby, name: &str, value: Value) -> Result<f64> {
     let message = || format!("{name} must be a number of seconds");

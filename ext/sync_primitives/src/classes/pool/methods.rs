@@ -63,12 +63,7 @@ fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, 
 
 fn submit(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
     let (call, timeout) = call_and_timeout(ruby, &this, args)?;
-    this.submit(
-        ruby,
-        call,
-        this.when_full,
-        timeout.map(|it| args::deadline(ruby, Some(it))).transpose()?,
-    )
+    this.submit(ruby, call, this.when_full, args::optional_deadline(ruby, timeout)?)
 }
 
 /// For `map` and `stream`, which wait for room whatever `when_full` says.

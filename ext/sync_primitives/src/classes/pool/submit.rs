@@ -64,7 +64,7 @@ impl This {
         when_full: WhenFull,
         timeout: Option<Value>,
     ) -> Result<bool> {
-        let deadline = timeout.map(|it| args::deadline(ruby, Some(it))).transpose()?;
+        let deadline = args::optional_deadline(ruby, timeout)?;
         let job = self.fit(ruby, job)?;
         let queued =
             self.dispatch(ruby, Job::Callable(self.admit_job(ruby, job)?), when_full, deadline);
