@@ -168,7 +168,7 @@ impl Poller {
         leader == Some(Held::new(self.caller(ruby)))
     }
 
-    /// `None` while there are no members.
+    /// `None` before its first member, and once it has been closed.
     pub fn queue(&self) -> Option<Arc<WakeQueue>> {
         self.group.with(|group| group.queue.clone())
     }

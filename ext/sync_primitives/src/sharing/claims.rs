@@ -21,9 +21,8 @@ pub(super) fn init() {
 #[inline]
 pub fn as_party<R>(ruby: &Ruby, body: impl FnOnce(Party) -> R) -> R {
     let (thread, fiber) = (ruby.thread_current(), ruby.fiber_current());
-    let address = |held: Held| held.address();
     let result =
-        body(Party { thread: address(Held::new(thread)), fiber: address(Held::new(fiber)) });
+        body(Party { thread: Held::new(thread).address(), fiber: Held::new(fiber).address() });
     vm::value::keep_alive(thread);
     vm::value::keep_alive(fiber);
     result

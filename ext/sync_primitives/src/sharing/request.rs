@@ -119,8 +119,9 @@ impl Obj<Home> {
         task: Task,
         subject: Shareable,
         argument: Shareable,
-    ) -> Result<Obj<Request>> {
+    ) -> Result<()> {
         self.post(ruby, Request::new(task, subject, argument, Claim::new(Party::default())))
+            .map(drop)
     }
 
     fn post(&self, ruby: &Ruby, request: Request) -> Result<Obj<Request>> {

@@ -36,7 +36,7 @@ impl This {
             let home = self.custody.home(ruby)?;
             // A request would be abandoned on top of this call, and a chain would recurse.
             if !home.has_ended(ruby)? {
-                return home.send(ruby, STEP, self.shareable(), source.shareable()).map(drop);
+                return home.send(ruby, STEP, self.shareable(), source.shareable());
             }
         }
         self.step(ruby, source)
