@@ -19,6 +19,22 @@ RSpec.describe SyncPrimitives::Atom, "between Ractors" do
     RUBY
   end
 
+  it "shares the next value if the one asked for has gone, so that a busy home starves no reader" do
+    expect(in_child(<<~RUBY)).to eq [false, true]
+      Slow = Struct.new(:gate) { def freeze = gate.call && super }
+      atom = Atom.new(old = [:old])
+      in_ractor(atom, Atom.new(Slow.new(gate = Waits::Gate.new)), gate) do |its, obstacle, its_gate|
+        blocked { obstacle.value }.kill.join
+        eventually { its_gate.waiting == 1 }
+        blocked { its.value }.kill.join && nil
+      end
+      atom.value = [:new]
+      gate.open
+      eventually { atom.value.frozen? }
+      [old.frozen?, Ractor.shareable?(atom.value = [:later])]
+    RUBY
+  end
+
   it "shares the old value before exchange hands it over" do
     expect(in_child("in_ractor(Atom.new([])) { |atom| Ractor.shareable?(atom.exchange(1)) }")).to be true
   end

@@ -73,12 +73,15 @@ impl<T: Holder> Obj<T> {
         Err(names().isolation.error(ruby, message))
     }
 
-    /// Publishes the value at `address`, if it is still here, and saves the readers a request for
-    /// each of the rest.
+    /// Publishes the value at `address`, and saves the readers a request for each of the rest.
     pub fn publish(&self, ruby: &Ruby, address: u64) -> Result<()> {
         let Some(owner) = self.custody().owner(ruby) else { return Ok(()) };
-        let wanted = self.unpublished().find(|value| value.word().published().0 == address);
-        let Some(wanted) = wanted.map(|value| value.get(owner)) else { return Ok(()) };
+        let wanted = self.values().into_iter().find(|value| value.word().published().0 == address);
+        let wanted = match wanted {
+            Some(value) if value.published().is_some() => return Ok(()),
+            Some(value) => value.get(owner),
+            None => return self.publish_successors(owner),
+        };
         // One that was frozen after it was stored costs the rest nothing.
         let method = if vm::share::examine(wanted)?.is_some() {
             "examine_all"
@@ -88,15 +91,34 @@ impl<T: Holder> Obj<T> {
             "share_what_can_be"
         };
         keep_alive(wanted);
-        let shared = self
-            .unpublished_array(owner)
-            .and_then(|rest| names().sharing.call::<Value>(ruby, method, (rest,)));
+        let shared = self.pass_unpublished_to(owner, method);
+        self.record_shared(owner);
+        shared
+    }
+
+    /// For a reader whose value has gone. If it were only told to ask for the next, a busy home would
+    /// have replaced that too by the time that it looked, and so on for ever.
+    fn publish_successors(&self, owner: Owner) -> Result<()> {
+        let shared = self.pass_unpublished_to(owner, "share_what_can_be");
+        if self.unpublished().any(|value| value.refreshed(owner) != value) {
+            self.custody().start_sharing(owner);
+        }
+        self.record_shared(owner);
+        shared
+    }
+
+    fn pass_unpublished_to(&self, owner: Owner, method: &str) -> Result<()> {
+        let values = self.unpublished_array(owner)?;
+        names().sharing.call::<Value>(owner.ruby(), method, (values,)).map(drop)
+    }
+
+    /// Publishes each value that has become shareable.
+    fn record_shared(&self, owner: Owner) {
         if RACTORS_COLLECT_ALONE {
             // They pass from the vault to the holder.
             self.unpublished().for_each(|value| self.now_holds(value.refreshed(owner)));
         }
         self.refresh(&|value| value.refreshed(owner));
-        shared.map(drop)
     }
 
     fn unpublished(&self) -> impl Iterator<Item = Stored> {
