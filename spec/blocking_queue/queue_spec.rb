@@ -115,6 +115,19 @@ RSpec.describe SyncPrimitives::BlockingQueue do
     RUBY
   end
 
+  it "has a busy producer give way, as it pushes, to another Ractor's first pop" do
+    expect(in_child(<<~RUBY)).to eq "push"
+      Probe = Struct.new(:seen) { def freeze = seen.fulfill(Thread.main.backtrace_locations[0].base_label) && super }
+      Thread.main.priority = 3
+      queue = BlockingQueue.new([Probe.new(seen = Future.new)])
+      Ractor.new(queue, start = Event.new) { |its, signal| signal.wait && its.pop }
+      eventually { start.number_waiting == 1 && Thread.list.all? { _1 == Thread.main || _1.stop? } }
+      start.set
+      queue.push([]) && 1000.times { nil } until seen.done?
+      seen.value
+    RUBY
+  end
+
   it "lets other Ractors pop up to an item that cannot be shared" do
     expect(in_child(<<~RUBY)).to eq [[["a"], "Ractor::IsolationError"], "Thread::Mutex", ["b"]]
       queue = BlockingQueue.new([[+"a"], Mutex.new, [+"b"]])

@@ -33,6 +33,15 @@ impl Obj<Home> {
         Ok(())
     }
 
+    /// Passes the GVL on if an agent needs only that to take a request. Call it in the home.
+    #[cold]
+    pub(super) fn give_way_to_agent(&self, ruby: &Ruby) -> Result<()> {
+        if self.inbox.size() > 0 && self.agents.with(|agents| agents.idle > 0) {
+            vm::thread::pass(ruby)?;
+        }
+        Ok(())
+    }
+
     /// Fails the waiting requests if the home has ended. Both a sender and a leaving agent call this
     /// after their own change, so one of them sees the other's.
     pub(super) fn ensure_served(&self, ruby: &Ruby) -> Result<()> {

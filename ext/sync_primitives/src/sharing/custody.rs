@@ -5,14 +5,13 @@ use magnus::{Ruby, Value};
 use super::{Home, pacing, share};
 use crate::vm::object::Obj;
 use crate::vm::ractor::Owner;
-use crate::vm::trace::{Tracer, VaultCell};
+use crate::vm::trace::{Flag, Tracer, VaultCell};
 use crate::vm::value::{Shareable, Stored};
 use crate::{Result, vm};
 
 /// Who owns the unpublished values of one object.
 pub struct Custody {
     home: Shareable,
-    /// Its flag is set once another Ractor has needed a value that had to be frozen for it.
     vault: VaultCell,
 }
 
@@ -56,7 +55,7 @@ impl Custody {
         if let Some(shareable) = Shareable::known(value) {
             return Ok(shareable.into());
         }
-        match self.owner(ruby).filter(|_| !self.vault.flag()) {
+        match self.owner(ruby).filter(|_| !self.vault.has(Flag::Sharing)) {
             Some(owner) => self.keep(owner, value),
             None => share(ruby, value).map(Stored::from),
         }
@@ -75,6 +74,16 @@ impl Custody {
 
     /// From now on, the home shares what it stores.
     pub(super) fn start_sharing(&self, _: Owner) {
-        self.vault.set_flag();
+        self.vault.set(Flag::Sharing);
+    }
+
+    /// Lets the agent run now if a reader waits for it. A busy home would otherwise keep the GVL for
+    /// the rest of its time slice, and pile up values that the agent then has to share.
+    #[inline]
+    pub(super) fn give_way_to_readers(&self, ruby: &Ruby) -> Result<()> {
+        if self.vault.has(Flag::Wanted) && self.owner(ruby).is_some() {
+            self.home(ruby)?.give_way_to_agent(ruby)?;
+        }
+        Ok(())
     }
 }

@@ -8,6 +8,7 @@ use crate::vm::faults::RACTORS_COLLECT_ALONE;
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj};
 use crate::vm::ractor::Owner;
+use crate::vm::trace::Flag;
 use crate::vm::value::{Shareable, Stored, keep_alive};
 use crate::{Result, vm};
 
@@ -26,6 +27,10 @@ impl<T: Holder> Obj<T> {
     /// Readies a value of the current Ractor for storing in place of, or beside, others.
     #[inline]
     pub fn admit(&self, ruby: &Ruby, value: Value) -> Result<Stored> {
+        if let Some(shareable) = Shareable::known(value) {
+            return Ok(shareable.into());
+        }
+        self.custody().give_way_to_readers(ruby)?;
         let stored = self.custody().admit(ruby, value)?;
         if stored.published().is_none() {
             self.open_vault(ruby)?;
@@ -52,6 +57,7 @@ impl<T: Holder> Obj<T> {
             Ok(Shareable::NIL)
         });
         let address = share(ruby, ruby.integer_from_u64(value.word().published().0).as_value())?;
+        self.custody().vault().set(Flag::Wanted);
         match self.custody().home(ruby)?.ask(ruby, task, self.shareable(), address)? {
             Reply::Ended => self.refuse_if_held(ruby, value),
             Reply::Done(_) | Reply::Killed => Ok(()),
@@ -76,6 +82,7 @@ impl<T: Holder> Obj<T> {
     /// Publishes the value at `address`, and saves the readers a request for each of the rest.
     pub fn publish(&self, ruby: &Ruby, address: u64) -> Result<()> {
         let Some(owner) = self.custody().owner(ruby) else { return Ok(()) };
+        self.custody().vault().clear(Flag::Wanted);
         let wanted = self.values().into_iter().find(|value| value.word().published().0 == address);
         let wanted = match wanted {
             Some(value) if value.published().is_some() => return Ok(()),

@@ -35,10 +35,7 @@ fn stop_threads(ruby: &Ruby) -> Result<bool> {
     }
     if !none {
         // Not `Thread.pass`: with its frame here, they would not see that the Ractor is ending.
-        magnus::rb_sys::protect(|| {
-            ruby.thread_schedule();
-            rb_sys::Qnil.into()
-        })?;
+        vm::thread::pass(ruby)?;
     }
     Ok(none)
 }

@@ -88,6 +88,15 @@ pub fn is_interrupted(_: &Ruby) -> bool {
     unsafe { rb_sys::rb_thread_interrupted(rb_sys::rb_thread_current()) != 0 }
 }
 
+/// `Thread.pass`, with no frame of its own. It fails with what an interrupt raises.
+pub fn pass(ruby: &Ruby) -> Result<()> {
+    protect(|| {
+        ruby.thread_schedule();
+        NIL
+    })
+    .map(drop)
+}
+
 /// The scheduler, if the current fiber is one that it manages.
 pub fn scheduler(_: &Ruby) -> Option<Value> {
     // SAFETY: it reads a field of the current thread, and returns a value.

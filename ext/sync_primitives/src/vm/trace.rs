@@ -86,26 +86,38 @@ impl Tracer {
     }
 }
 
-/// A holder's vault, once it has one, and a flag for the holder's own use. Only the home writes.
+/// A holder's vault, once it has one, and its flags, which fit in the low bits of the address.
 #[derive(Default)]
 pub struct VaultCell(AtomicUsize);
 
+#[derive(Clone, Copy)]
+pub enum Flag {
+    /// Another Ractor has needed a value that had to be frozen for it. Only the home sets it.
+    Sharing = 1,
+    /// Another Ractor is asking for a value. It is only a hint.
+    Wanted = 2,
+}
+
 impl VaultCell {
-    const FLAG: usize = 1;
+    const FLAGS: usize = Flag::Sharing as usize | Flag::Wanted as usize;
 
     #[inline]
     pub fn get(&self) -> Option<Held> {
-        let address = self.0.load(Relaxed) & !Self::FLAG;
+        let address = self.0.load(Relaxed) & !Self::FLAGS;
         (RACTORS_COLLECT_ALONE && address != 0).then_some(Held(address as VALUE))
     }
 
     #[inline]
-    pub fn flag(&self) -> bool {
-        self.0.load(Relaxed) & Self::FLAG != 0
+    pub fn has(&self, flag: Flag) -> bool {
+        self.0.load(Relaxed) & flag as usize != 0
     }
 
-    pub fn set_flag(&self) {
-        self.0.fetch_or(Self::FLAG, Relaxed);
+    pub fn set(&self, flag: Flag) {
+        self.0.fetch_or(flag as usize, Relaxed);
+    }
+
+    pub fn clear(&self, flag: Flag) {
+        self.0.fetch_and(!(flag as usize), Relaxed);
     }
 }
 
