@@ -4,6 +4,7 @@
 //! that, and say what else they need.
 
 pub mod call;
+mod content;
 pub mod copy;
 pub mod faults;
 pub mod graph;

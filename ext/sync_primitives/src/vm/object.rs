@@ -7,13 +7,13 @@
 use std::ffi::{CStr, c_void};
 use std::ops::Deref;
 use std::ptr::NonNull;
-use std::sync::OnceLock;
 
 use magnus::prelude::*;
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Error, RClass, Ruby, TryConvert, Value};
 use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags};
 
+use super::content::Content;
 use super::trace::{Tracer, VaultCell};
 use super::value::{Held, Shareable, keep_alive};
 use super::{layout, share};
@@ -56,7 +56,7 @@ macro_rules! data_type {
 }
 pub(crate) use data_type;
 
-/// Describes objects whose data pointer is a `Box<OnceLock<T>>`.
+/// Describes objects whose data pointer is a `Box<Content<T>>`.
 pub struct DataType<T> {
     raw: rb_data_type_t,
     name: &'static CStr,
@@ -82,25 +82,25 @@ impl<T: Native> DataType<T> {
 
     unsafe extern "C" fn mark(data: *mut c_void) {
         // SAFETY: Ruby passes the pointer that `allocate` gave it.
-        if let Some(content) = unsafe { &*data.cast::<OnceLock<T>>() }.get() {
+        if let Some(content) = unsafe { &*data.cast::<Content<T>>() }.get() {
             content.trace(&Tracer::marking(content));
         }
     }
 
     unsafe extern "C" fn free(data: *mut c_void) {
         // SAFETY: Ruby passes the pointer that `allocate` gave it, for the last time.
-        drop(unsafe { Box::from_raw(data.cast::<OnceLock<T>>()) });
+        drop(unsafe { Box::from_raw(data.cast::<Content<T>>()) });
     }
 
     unsafe extern "C" fn size(data: *const c_void) -> rb_sys::size_t {
         // SAFETY: Ruby passes the pointer that `allocate` gave it.
-        let content = unsafe { &*data.cast::<OnceLock<T>>() };
+        let content = unsafe { &*data.cast::<Content<T>>() };
         (size_of_val(content) + content.get().map_or(0, T::heap_bytes)) as rb_sys::size_t
     }
 
     /// If Ruby is out of memory it raises, and the empty cell leaks.
     unsafe extern "C" fn allocate(class: VALUE) -> VALUE {
-        let cell = Box::into_raw(Box::new(OnceLock::<T>::new()));
+        let cell = Box::into_raw(Box::new(Content::<T>::empty()));
         // SAFETY: the pointer is what the type's functions expect, and this frame owns nothing.
         unsafe { rb_sys::rb_data_typed_object_wrap(class, cell.cast(), &T::data_type().raw) }
     }
@@ -188,18 +188,18 @@ impl<T: Native> Obj<T> {
             .map(|raw| unsafe { Value::from_raw(raw) })
     }
 
+    #[inline]
     fn fill(empty: Value, content: T) -> Result<Self> {
-        if Self::cell(empty).is_none_or(|cell| cell.set(content).is_err()) {
+        let Some(content) = Self::cell(empty).and_then(|cell| cell.fill(content)) else {
             return Err(Self::misuse(empty, "is already initialized"));
-        }
-        let object = Self::try_convert(empty)?;
-        object.trace(&Tracer::adopting(empty.as_raw()));
-        Ok(object)
+        };
+        content.trace(&Tracer::adopting(empty.as_raw()));
+        Ok(Self { value: empty, content: content.into() })
     }
 
     /// The reference is good for as long as `value` is alive.
     #[inline]
-    fn cell<'a>(value: Value) -> Option<&'a OnceLock<T>> {
+    fn cell<'a>(value: Value) -> Option<&'a Content<T>> {
         let raw = value.as_raw();
         // SAFETY: only `allocate` makes objects of this type, and it gives each such a cell.
         layout::data_of(raw, &T::data_type().raw).map(|data| unsafe { &*data.cast() })
