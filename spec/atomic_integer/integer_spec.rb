@@ -15,6 +15,14 @@ RSpec.describe SyncPrimitives::AtomicInteger do
       .to eq [false, true, -max - 1]
   end
 
+  it "steps by one across zero and across the limits of a Fixnum" do
+    [-(2**62), -(2**30), 0, 2**30, 2**62].each do |edge|
+      integer = described_class.new(edge - 2)
+      expect(Array.new(4) { integer.increment } + Array.new(4) { integer.decrement })
+        .to eq([-1, 0, 1, 2, 1, 0, -1, -2].map { edge + _1 })
+    end
+  end
+
   it "raises RangeError on overflow, and keeps its value" do
     integer = described_class.new(max)
     [-> { integer.increment }, -> { integer.decrement(-1) }, -> { integer.value = max + 1 },

@@ -7,7 +7,7 @@ use sync_core::primitives::atom;
 use super::Classes;
 use crate::park::Caller;
 use crate::sharing::{Custody, Holder};
-use crate::vm::call::{Swap, define_swap};
+use crate::vm::hot::{Swap, define_swap};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::{Tracer, VaultCell};
 use crate::vm::value::{Shareable, Stored, keep_alive};

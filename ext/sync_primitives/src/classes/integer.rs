@@ -5,8 +5,9 @@ use magnus::{Error, Fixnum, Ruby, Value, method};
 use sync_core::primitives::integer::Integer;
 
 use super::Classes;
-use crate::vm::call::{Swap, define_swap};
+use crate::vm::hot::{Shortcut, Swap, define_shortcut, define_swap};
 use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::value::Shareable;
 use crate::{Result, args};
 
 data_type!(Integer, c"SyncPrimitives::AtomicInteger");
@@ -21,9 +22,7 @@ impl Swap for Integer {
 
     #[inline]
     fn current_quickly(&self, ruby: &Ruby) -> Option<Value> {
-        let value = self.load();
-        let immediate = (isize::MIN as i64 / 2..=isize::MAX as i64 / 2).contains(&value);
-        immediate.then(|| ruby.integer_from_i64(value).as_value())
+        Shareable::fixnum(self.load()).map(|value| value.get(ruby))
     }
 
     #[inline]
@@ -84,27 +83,33 @@ fn compare_and_set(
     Ok(integer.compare_and_set(int64(ruby, "expected", expected)?, int64(ruby, "new", new)?))
 }
 
-#[inline]
-fn step(
-    ruby: &Ruby,
-    integer: &Integer,
-    args: &[Value],
-    apply: impl Fn(i64, i64) -> Option<i64>,
-) -> Result<i64> {
-    let by = args::optional(ruby, args)?.map_or(Ok(1), |by| int64(ruby, "by", by))?;
-    integer
-        .update(|value| apply(value, by))
-        .ok_or_else(|| overflow(ruby, "overflow: the new value"))
+/// `increment`, or `decrement`.
+struct Step<const UP: bool>;
+
+impl<const UP: bool> Step<UP> {
+    #[inline]
+    fn apply(value: i64, by: i64) -> Option<i64> {
+        if UP { value.checked_add(by) } else { value.checked_sub(by) }
+    }
 }
 
-#[inline]
-fn increment(ruby: &Ruby, integer: Obj<Integer>, args: &[Value]) -> Result<i64> {
-    step(ruby, &integer, args, i64::checked_add)
-}
+impl<const UP: bool> Shortcut for Step<UP> {
+    type Receiver = Integer;
 
-#[inline]
-fn decrement(ruby: &Ruby, integer: Obj<Integer>, args: &[Value]) -> Result<i64> {
-    step(ruby, &integer, args, i64::checked_sub)
+    #[inline]
+    fn quickly(ruby: &Ruby, integer: &Integer) -> Option<Value> {
+        let old = integer.load();
+        let new = Self::apply(old, 1)?;
+        Shareable::fixnum(new).filter(|_| integer.compare_and_set(old, new)).map(|it| it.get(ruby))
+    }
+
+    #[inline]
+    fn in_full(ruby: &Ruby, integer: &Integer, args: &[Value]) -> Result<Value> {
+        let by = args::optional(ruby, args)?.map_or(Ok(1), |by| int64(ruby, "by", by))?;
+        let new = integer.update(|value| Self::apply(value, by));
+        let new = new.ok_or_else(|| overflow(ruby, "overflow: the new value"))?;
+        Ok(ruby.integer_from_i64(new).as_value())
+    }
 }
 
 pub(super) fn define(classes: &Classes) -> Result<()> {
@@ -112,8 +117,8 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
     class.define_method("initialize", method!(initialize, -1))?;
     class.define_method("value", method!(|integer: Obj<Integer>| integer.load(), 0))?;
     class.define_method("value=", method!(set_value, 1))?;
-    class.define_method("increment", method!(increment, -1))?;
-    class.define_method("decrement", method!(decrement, -1))?;
+    define_shortcut::<Step<true>>(class, c"increment");
+    define_shortcut::<Step<false>>(class, c"decrement");
     define_swap::<Integer>(class);
     class.define_method("exchange", method!(exchange, 1))?;
     class.define_method("compare_and_set", method!(compare_and_set, 2))

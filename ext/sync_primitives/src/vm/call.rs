@@ -1,16 +1,14 @@
 //! Calls between Ruby and Rust that magnus lacks, or makes slower than a hot method can afford.
 
 use std::ffi::c_int;
-use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use magnus::prelude::*;
 use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect, resume_error};
 use magnus::value::Id;
-use magnus::{Error, RArray, RClass, Ruby, Value};
+use magnus::{Error, RArray, Ruby, Value};
 use rb_sys::VALUE;
 
-use super::object::{Native, Obj};
 use super::value::is_immediate;
 use crate::Result;
 use crate::vm::names::names;
@@ -110,65 +108,6 @@ pub fn apply(ruby: &Ruby, call: Value) -> Result<Value> {
 #[inline]
 pub fn as_list(call: Value) -> Option<RArray> {
     RArray::from_value(call).filter(|_| super::graph::is_exact_array(call))
-}
-
-/// A class with a `swap` method. The quick forms call nothing and cannot fail. They give `None` to
-/// leave the work to the full forms.
-pub trait Swap: Native {
-    /// The value to give the block.
-    fn current(ruby: &Ruby, object: &Obj<Self>) -> Result<Value>;
-
-    fn current_quickly(&self, ruby: &Ruby) -> Option<Value>;
-
-    /// Stores `new` if `old` is still the value.
-    fn commit(ruby: &Ruby, object: &Obj<Self>, old: Value, new: Value) -> Result<bool>;
-
-    fn commit_quickly(&self, old: Value, new: Value) -> Option<bool>;
-}
-
-/// Defines `swap` so that it yields without `rb_protect`, which would double its cost.
-pub fn define_swap<T: Swap>(class: RClass) {
-    /// # Safety
-    ///
-    /// As for `or_raise`.
-    #[inline(never)]
-    unsafe fn in_full<T: Swap, R>(
-        receiver: Value,
-        body: impl FnOnce(&Ruby, &Obj<T>) -> Result<R>,
-    ) -> R {
-        // SAFETY: by this function's contract.
-        unsafe { or_raise(|ruby| body(ruby, &Obj::try_convert(receiver)?)) }
-    }
-
-    unsafe extern "C" fn swap<T: Swap>(receiver: VALUE) -> VALUE {
-        // SAFETY: Ruby calls this with the GVL, and keeps the receiver alive. The frame owns
-        // nothing, so an exception from the block or from `in_full` may jump over it. `old` is used
-        // after the yield, so it stays pinned on the stack and its address cannot be reused.
-        unsafe {
-            let (ruby, receiver) = (Ruby::get_unchecked(), Value::from_raw(receiver));
-            let object = ManuallyDrop::new(Obj::<T>::from_value(receiver));
-            loop {
-                let old = object.as_ref().and_then(|object| object.current_quickly(&ruby));
-                let old = old.unwrap_or_else(|| in_full(receiver, T::current));
-                let new = Value::from_raw(rb_sys::rb_yield(old.as_raw()));
-                let stored = object.as_ref().and_then(|object| object.commit_quickly(old, new));
-                if stored
-                    .unwrap_or_else(|| in_full(receiver, |ruby, it| T::commit(ruby, it, old, new)))
-                {
-                    return new.as_raw();
-                }
-                sync_core::os::stand_back();
-            }
-        }
-    }
-
-    type OfArityZero = unsafe extern "C" fn(VALUE) -> VALUE;
-    // SAFETY: Ruby casts the function back according to the arity given.
-    unsafe {
-        let function =
-            std::mem::transmute::<OfArityZero, unsafe extern "C" fn() -> VALUE>(swap::<T>);
-        rb_sys::rb_define_method(class.as_raw(), c"swap".as_ptr(), Some(function), 0);
-    }
 }
 
 /// A closure on its way through a C callback, and then its result.

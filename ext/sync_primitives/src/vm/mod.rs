@@ -8,6 +8,7 @@ mod content;
 pub mod copy;
 pub mod faults;
 pub mod graph;
+pub mod hot;
 pub mod key;
 pub mod layout;
 pub mod names;

@@ -57,6 +57,13 @@ impl Shareable {
         Some(Self(value.as_raw())).filter(|value| is_immediate(value.0))
     }
 
+    /// `None` if it would need an object.
+    #[inline]
+    pub fn fixnum(number: i64) -> Option<Self> {
+        let doubled = std::ffi::c_long::try_from(number).ok()?.checked_mul(2)?;
+        Some(Self((doubled | 1) as VALUE))
+    }
+
     #[inline]
     pub fn get(self, ruby: &Ruby) -> Value {
         Held(self.0).get(ruby)
