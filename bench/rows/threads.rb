@@ -49,7 +49,8 @@ module Bench
   compare "submit, then value", against: "Concurrent::Promises.future_on", target: 10, operations: 100_000 do
     ours = SyncPrimitives::AtomicThreadPool.new(size: 4)
     theirs = Concurrent::FixedThreadPool.new(4)
-    [->(jobs) { Array.new(jobs) { |index| ours.submit(index) { _1 } }.each(&:value) },
-     ->(jobs) { Array.new(jobs) { |index| Concurrent::Promises.future_on(theirs, index) { _1 } }.each(&:value!) }]
+    # A stale word on the stack can keep a round's Array alive. Emptying it spares the other side marking its futures.
+    [->(jobs) { Array.new(jobs) { |index| ours.submit(index) { _1 } }.each(&:value).clear },
+     ->(jobs) { Array.new(jobs) { |index| Concurrent::Promises.future_on(theirs, index) { _1 } }.each(&:value!).clear }]
   end
 end
