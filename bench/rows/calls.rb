@@ -11,7 +11,7 @@ module Bench
     end
   end
 
-  # From 4.1 only Ruby's own walk can make an object shareable, so there is no target.
+  # From 4.1 Ruby has to be told of each object that becomes shareable, so there is no target.
   compare "Atom.new", against: "Concurrent::AtomicReference.new", target: RUBY_VERSION < "4.1" ? 0.6 : 0,
                       operations: 500_000 do
     [SyncPrimitives::Atom, Concurrent::AtomicReference].map { repeat("subject.new(index)", _1) }

@@ -2,6 +2,9 @@
 //!
 //! From Ruby 4.0 even asking writes to a value, so neither may be done to another Ractor's.
 
+use std::ffi::c_void;
+use std::sync::OnceLock;
+
 use magnus::Value;
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use rb_sys::{VALUE, ruby_fl_type as Flag, ruby_value_type as Type};
@@ -15,6 +18,29 @@ use crate::Result;
 /// Beyond these a value may have a cycle, or parts that appear very many times.
 const MAX_DEPTH: u32 = 64;
 const MAX_VISITS: u32 = 5_000_000;
+
+type SetShareable = unsafe extern "C" fn(VALUE) -> VALUE;
+
+/// `rb_obj_set_shareable`. Ruby's headers declare it even in builds that do not export it.
+static SET_SHAREABLE: OnceLock<SetShareable> = OnceLock::new();
+
+pub fn init() {
+    // SAFETY: the name ends in a nul, and the function has this signature in `ruby/ractor.h`.
+    let found = unsafe {
+        let address = libc::dlsym(libc::RTLD_DEFAULT, c"rb_obj_set_shareable".as_ptr());
+        std::mem::transmute::<*mut c_void, Option<SetShareable>>(address)
+    };
+    if let Some(function) = found {
+        SET_SHAREABLE.get_or_init(|| function);
+    }
+}
+
+/// Whether only `Ractor.make_shareable` can flag an object. It builds a table even for one, which
+/// is most of its cost.
+#[inline]
+fn only_ruby_can_flag() -> bool {
+    RACTORS_COLLECT_ALONE && SET_SHAREABLE.get().is_none()
+}
 
 /// `Ractor.shareable?`.
 #[inline]
@@ -63,7 +89,7 @@ pub fn try_share(value: Value) -> Result<Option<Shareable>> {
     if !survey.is_safe(value.as_raw(), 0) {
         return Ok(None);
     }
-    if !survey.plain || RACTORS_COLLECT_ALONE {
+    if !survey.plain || only_ruby_can_flag() {
         return make_shareable(value).map(Some);
     }
     // SAFETY: the survey has just found it plain, and `protect` catches a failure to allocate.
@@ -103,9 +129,9 @@ pub(super) fn seal(empty: Value) -> Result<()> {
 /// It may raise, so it runs under `protect` with no frame between that owns anything.
 #[inline]
 pub(super) unsafe fn flag(raw: VALUE) {
-    // SAFETY: the caller owns the object, which starts with its flags. Where one collector serves
-    // all Ractors, the flag is all that Ruby's own walk leaves behind, once the object has a buffer
-    // of its own. That walk builds a table even for one object, which is most of its cost.
+    // SAFETY: the caller owns the object, which starts with its flags. Once it has a buffer of its
+    // own, all that Ruby's walk would do is `rb_obj_set_shareable`. Where one collector serves all
+    // Ractors, that only sets the flag.
     unsafe {
         if !has_flag(raw, Flag::RUBY_FL_FREEZE) {
             match graph::kind(Value::from_raw(raw)) {
@@ -114,8 +140,10 @@ pub(super) unsafe fn flag(raw: VALUE) {
             };
         }
         let has_buffer = matches!(graph::kind(Value::from_raw(raw)), Kind::String | Kind::Array);
-        if RACTORS_COLLECT_ALONE || (has_buffer && has_flag(raw, Flag::RUBY_ELTS_SHARED)) {
+        if only_ruby_can_flag() || (has_buffer && has_flag(raw, Flag::RUBY_ELTS_SHARED)) {
             rb_sys::rb_ractor_make_shareable(raw);
+        } else if let Some(set_shareable) = SET_SHAREABLE.get().filter(|_| RACTORS_COLLECT_ALONE) {
+            set_shareable(raw);
         } else {
             *(raw as *mut VALUE) |= Flag::RUBY_FL_SHAREABLE as VALUE;
         }
