@@ -77,6 +77,11 @@ impl<T: Native> DataType<T> {
         raw.flags = flags::RUBY_TYPED_FREE_IMMEDIATELY as VALUE
             | flags::RUBY_TYPED_WB_PROTECTED as VALUE
             | flags::RUBY_TYPED_FROZEN_SHAREABLE as VALUE;
+        // `free` calls no Ruby, and the content is `Send`.
+        #[cfg(ruby_gte_4_1)]
+        {
+            raw.flags |= flags::RUBY_TYPED_THREAD_SAFE_FREE as VALUE;
+        }
         Self { raw, name, content: std::marker::PhantomData }
     }
 
