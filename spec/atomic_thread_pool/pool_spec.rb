@@ -18,6 +18,15 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     expect([pool.submit(list) { _1 << 1 }.value.equal?(list), list.frozen?, pool.shutdown]).to eq [true, false, true]
   end
 
+  it "makes no Hash for a job without keywords, beyond any that sharing its future takes" do
+    expect(in_child(<<~RUBY)).to be < 100
+      pool = AtomicThreadPool.new(size: 1)
+      GC.disable
+      hashes = ->(&work) { -ObjectSpace.count_objects[:T_HASH] + (1000.times(&work) && ObjectSpace.count_objects[:T_HASH]) }
+      hashes.call { |index| pool.submit(index) { _1 }.value } - hashes.call { Future.new }
+    RUBY
+  end
+
   it "replaces a worker that is killed from outside, and loses no job" do
     pool = described_class.new(size: 2, name: "killed")
     victims = workers("killed").each(&:kill)

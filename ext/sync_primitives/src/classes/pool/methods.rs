@@ -43,6 +43,9 @@ fn queue_options(ruby: &Ruby, this: This) -> (bool, Symbol) {
 }
 
 /// The call and the `timeout:` of `submit(*args, **keywords, &block)`.
+///
+/// It makes no Hash unless it is given keywords. Ruby 3.3 keeps few pages for short-lived objects of
+/// that size, so two for each job would start a collection about every thousand jobs.
 #[inline]
 fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, Option<Value>)> {
     let (args, keywords, timeout) = match args {
