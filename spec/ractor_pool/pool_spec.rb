@@ -153,6 +153,18 @@ RSpec.describe SyncPrimitives::RactorPool do
   end
 
   describe "#map" do
+    it "freezes each String before the next job runs, and gives slices that outlive their source" do
+      expect(with_workers(<<~RUBY)).to eq [[true] * 100, true]
+        results = pool.map(0...100) do |n|
+          last = Thread.current[:last]
+          raise "the last result can still change" if last && !last.frozen?
+          Thread.current[:last] = ("\#{n} " * 2000)[1000..]
+        end
+        compact_heap
+        [results.each_with_index.map { |text, n| text == ("\#{n} " * 2000)[1000..] }, results.all?(&:frozen?)]
+      RUBY
+    end
+
     it "returns the results in order, shareable" do
       expect(with_workers(<<~RUBY)).to eq [[], (1..10_000).map { _1 * 2 }, %w[A B], [[1, :a]], true]
         [pool.map([]) { 1 }, pool.map(1..10_000, Tours::Double), pool.map([+"a", +"b"], &:upcase),

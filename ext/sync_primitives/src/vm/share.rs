@@ -96,6 +96,18 @@ pub fn try_share(value: Value) -> Result<Option<Shareable>> {
     protect(|| unsafe { share_plain(value.as_raw()) }).map(|raw| Some(Shareable(raw)))
 }
 
+/// Freezes a plain String that is bound for an Array, if flagging it would take a walk of its own.
+/// Once the Array is frozen too, one walk flags them all. It says whether the value was such a String.
+#[inline]
+pub fn freeze_to_share_later(value: Value) -> Result<bool> {
+    let later = only_ruby_can_flag() && graph::is_plain_string(value);
+    if later {
+        // SAFETY: it is a String, and `protect` catches what freezing it raises.
+        protect(|| unsafe { rb_sys::rb_str_freeze(value.as_raw()) })?;
+    }
+    Ok(later)
+}
+
 /// `Ractor.make_shareable`.
 pub fn make_shareable(value: Value) -> Result<Shareable> {
     // SAFETY: it takes any value, and `protect` catches what it raises.

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::sharing::{Parcel, share};
 use crate::vm::call::call;
 use crate::vm::object::Obj;
+use crate::vm::share::freeze_to_share_later;
 
 /// Calls `job` with each item. `items` is an Array, or a parcel if the results are to cross Ractors.
 /// They start at index `first`, and none from `limit` on is started. A failure lowers `limit` to its
@@ -31,7 +32,7 @@ pub(super) fn run(
             Some(reader) => reader
                 .read(ruby)
                 .and_then(|item| call(ruby, job, &[item]))
-                .and_then(|result| share(ruby, result).map(|_| result)),
+                .and_then(|result| settle(ruby, result)),
             None => {
                 call(ruby, job, &[RArray::try_convert(items)?.entry((index - first) as isize)?])
             }
@@ -40,5 +41,18 @@ pub(super) fn run(
             limit.update(|limit| Some(limit.min(index)));
         })?)?;
     }
+    if parcel.is_some() {
+        results.freeze();
+        share(ruby, results.as_value())?;
+    }
     Ok(results)
+}
+
+/// Each result is frozen before the next job runs, and one that cannot be shared fails its own item.
+#[inline]
+fn settle(ruby: &Ruby, result: Value) -> Result<Value> {
+    if !freeze_to_share_later(result)? {
+        share(ruby, result)?;
+    }
+    Ok(result)
 }
