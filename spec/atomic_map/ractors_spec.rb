@@ -1,6 +1,18 @@
 # frozen_string_literal: true
 
 RSpec.describe SyncPrimitives::AtomicMap, "between Ractors" do
+  it "hands over a value that is under two keys, and was frozen between the two stores" do
+    expect(in_child(<<~RUBY)).to eq [%w[text text]] * 2
+      [%i[first second], %i[second first]].map do |early, late|
+        map = AtomicMap.new
+        map[:first] = map[:second] = nil
+        map[early] = text = +"text"
+        map[late] = text.freeze
+        in_ractor(map) { |its| [its[:first], its[:second]] }
+      end
+    RUBY
+  end
+
   it "runs one block for each key, among threads and Ractors" do
     expect(in_child(<<~RUBY)).to eq [20, 1]
       def fill(map, runs) = Array.new(20) { |n| map.compute_if_absent(["key", n]) { sleep(0.002) && [runs.increment] } }

@@ -83,8 +83,9 @@ impl<T: Holder> Obj<T> {
     pub fn publish(&self, ruby: &Ruby, address: u64) -> Result<()> {
         let Some(owner) = self.custody().owner(ruby) else { return Ok(()) };
         self.custody().vault().clear(Flag::Wanted);
-        let wanted = self.values().into_iter().find(|value| value.word().published().0 == address);
-        let wanted = match wanted {
+        // One object can be here twice, and published only once.
+        let found = self.values().into_iter().filter(|value| value.word().published().0 == address);
+        let wanted = match found.min_by_key(|value| value.published().is_some()) {
             Some(value) if value.published().is_some() => return Ok(()),
             Some(value) => value.get(owner),
             None => return self.publish_successors(owner),
