@@ -19,8 +19,9 @@ RSpec.describe SyncPrimitives::Atom, "between Ractors" do
     RUBY
   end
 
-  it "shares the next value if the one asked for has gone, so that a busy home starves no reader" do
-    expect(in_child(<<~RUBY)).to eq [false, true]
+  context "when the value that was asked for has gone" do
+    # The home is held up in another request until the gate opens.
+    def after_request(code) = in_child(<<~RUBY)
       Slow = Struct.new(:gate) { def freeze = gate.call && super }
       atom = Atom.new(old = [:old])
       in_ractor(atom, Atom.new(Slow.new(gate = Waits::Gate.new)), gate) do |its, obstacle, its_gate|
@@ -28,11 +29,25 @@ RSpec.describe SyncPrimitives::Atom, "between Ractors" do
         eventually { its_gate.waiting == 1 }
         blocked { its.value }.kill.join && nil
       end
-      atom.value = [:new]
-      gate.open
-      eventually { atom.value.frozen? }
-      [old.frozen?, Ractor.shareable?(atom.value = [:later])]
+      #{code}
     RUBY
+
+    it "shares the next, so that a busy home starves no reader" do
+      expect(after_request(<<~RUBY)).to eq [false, true]
+        atom.value = [:new]
+        gate.open
+        eventually { atom.value.frozen? }
+        [old.frozen?, Ractor.shareable?(atom.value = [:later])]
+      RUBY
+    end
+
+    it "goes on storing values as they are, if the next was frozen already" do
+      expect(after_request(<<~RUBY)).to eq [[:new], false]
+        (atom.value = [:new]).freeze
+        gate.open
+        [in_ractor(atom) { _1.value }, (atom.value = [:later]).frozen?]
+      RUBY
+    end
   end
 
   it "shares the old value before exchange hands it over" do

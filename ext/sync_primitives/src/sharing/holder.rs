@@ -107,6 +107,9 @@ impl<T: Holder> Obj<T> {
     /// For a reader whose value has gone. If it were only told to ask for the next, a busy home would
     /// have replaced that too by the time that it looked, and so on for ever.
     fn publish_successors(&self, owner: Owner) -> Result<()> {
+        // Those that were frozen after they were stored are no reason to start sharing.
+        self.pass_unpublished_to(owner, "examine_all")?;
+        self.record_shared(owner);
         let shared = self.pass_unpublished_to(owner, "share_what_can_be");
         if self.unpublished().any(|value| value.refreshed(owner) != value) {
             self.custody().start_sharing(owner);
