@@ -36,6 +36,7 @@ fn init(ruby: &Ruby) -> Result<()> {
 
     let namespace = ruby.define_module("SyncPrimitives")?;
     let native = magnus::Module::define_module(namespace, "Native")?;
+    vm::frame::init(native)?;
     clock::init(native)?;
     sharing::init(ruby, native)?;
     classes::define(ruby, namespace, native)?;

@@ -8,6 +8,8 @@ use magnus::{Error, Ruby, Value};
 
 use crate::Result;
 use crate::vm::call::{as_ensure, with_block};
+use crate::vm::faults::FIRST_FRAME_CAN_GO_UNMARKED;
+use crate::vm::frame::in_frame;
 use crate::vm::names::{names, rescue};
 use exit::Exit;
 pub use exit::init;
@@ -103,5 +105,6 @@ fn handling_interrupts(ruby: &Ruby, timing: &str, body: impl FnOnce() -> Result<
     let mask = ruby.hash_new();
     mask.aset(ruby.class_object(), ruby.to_symbol(timing))?;
     let method = ruby.intern("handle_interrupt");
-    with_block(ruby.class_thread().as_value(), method, mask.as_value(), body)
+    let call = || with_block(ruby.class_thread().as_value(), method, mask.as_value(), body);
+    if FIRST_FRAME_CAN_GO_UNMARKED { in_frame(ruby, call) } else { call() }
 }

@@ -30,6 +30,10 @@ pub const MACROS_ARE_CALLS: bool = since(4, 1);
 /// have had too many shapes.
 pub const VARIABLE_COUNT_CAN_BE_WRONG: bool = since(4, 0) && !since(4, 1);
 
+/// The collector skips the first frame of a thread that C started, and so can free a block that is
+/// passed from it. That is mended in 3.2.8, 3.3.8 and 3.4.3, but one binary serves a whole series.
+pub const FIRST_FRAME_CAN_GO_UNMARKED: bool = since(3, 2) && !since(4, 0);
+
 /// A thread whose native thread could not be created stays in the ready queue, and its Ractor hangs
 /// when that thread's turn comes.
 pub const FAILED_THREAD_START_HANGS: bool = since(3, 3) && !since(3, 4);

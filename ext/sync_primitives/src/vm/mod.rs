@@ -7,6 +7,7 @@ pub mod call;
 mod content;
 pub mod copy;
 pub mod faults;
+pub mod frame;
 pub mod graph;
 pub mod hot;
 pub mod key;

@@ -47,6 +47,7 @@ define_names! {
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"
     jobs = "SyncPrimitives::Jobs"
+    native = "SyncPrimitives::Native"
     parcel = "SyncPrimitives::Native::Parcel"
     packed_error = "SyncPrimitives::PackedError"
     parking = "SyncPrimitives::Parking"
