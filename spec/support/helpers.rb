@@ -48,9 +48,15 @@ module Helpers
 
   def in_ractor(...) = result_of(Ractor.new(...))
 
-  # The block's value in a forked child.
+  # Whether every native thread but the caller's is asleep. Only Linux can say that one is not.
+  def others_asleep?
+    Dir["/proc/self/task/*/stat"].count { |stat| outcome { File.read(stat) }.to_s.match?(/\) [RD] /) } <= 1
+  end
+
+  # The block's value in a forked child. Before 4.0 that would inherit Ruby's lock from a running Ractor, and hang.
   def in_fork
     reader, writer = IO.pipe
+    eventually { others_asleep? } if RUBY_VERSION < "4" && Ractor.count > 1
     pid = fork do
       writer.write(Marshal.dump(yield))
       exit! 0
