@@ -98,7 +98,11 @@ impl Script {
 
     /// The next value. `references` are those that it was written with.
     #[inline]
-    pub fn read(&self, _: &Ruby, position: &mut Position, references: RArray) -> Result<Value> {
+    pub fn read(&self, ruby: &Ruby, position: &mut Position, references: RArray) -> Result<Value> {
+        if let Some(Step::Immediate(value)) = self.steps.get(position.step) {
+            position.step += 1;
+            return Ok(value.get(ruby));
+        }
         // SAFETY: the closure is protected and owns nothing, and `build` gives a value.
         unsafe {
             protect(|| self.build(position, references.as_raw())).map(|raw| Value::from_raw(raw))

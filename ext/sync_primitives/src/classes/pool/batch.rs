@@ -10,6 +10,9 @@ use crate::vm::call::call;
 use crate::vm::object::Obj;
 use crate::vm::share::freeze_to_share_later;
 
+/// How many results wait on the stack, where the collector finds them, to be appended in one call.
+const RUN: usize = 32;
+
 /// Calls `job` with each item. `items` is an Array, or a parcel if the results are to cross Ractors.
 /// They start at index `first`, and none from `limit` on is started. A failure lowers `limit` to its
 /// own index.
@@ -27,6 +30,7 @@ pub(super) fn run(
         |it| Ok(it.size()),
     )?;
     let results = ruby.ary_new_capa(count);
+    let (mut run, mut filled) = ([ruby.qnil().as_value(); RUN], 0);
     for index in (first..).take(count).take_while(|&index| index < limit.load()) {
         let result = match &mut reader {
             Some(reader) => reader
@@ -37,10 +41,15 @@ pub(super) fn run(
                 call(ruby, job, &[RArray::try_convert(items)?.entry((index - first) as isize)?])
             }
         };
-        results.push(result.inspect_err(|_| {
+        run[filled] = result.inspect_err(|_| {
             limit.update(|limit| Some(limit.min(index)));
-        })?)?;
+        })?;
+        filled = (filled + 1) % RUN;
+        if filled == 0 {
+            results.cat(&run)?;
+        }
     }
+    results.cat(&run[..filled])?;
     if parcel.is_some() {
         results.freeze();
         share(ruby, results.as_value())?;
