@@ -54,9 +54,14 @@ module Helpers
   end
 
   # The block's value in a forked child. Before 4.0 that would inherit Ruby's lock from a running Ractor, and hang.
-  def in_fork
-    reader, writer = IO.pipe
+  def in_fork(&)
     eventually { others_asleep? } if RUBY_VERSION < "4" && Ractor.count > 1
+    in_fork_at_once(&)
+  end
+
+  # As +in_fork+, for a caller whose busy Ractors never take that lock.
+  def in_fork_at_once
+    reader, writer = IO.pipe
     pid = fork do
       writer.write(Marshal.dump(yield))
       exit! 0

@@ -13,7 +13,7 @@ RSpec.describe "fork" do
       end
       eventually { laps.all? { _1.value > 1000 } }
       background { objects[1].wait(0.0001) until done.true? }
-      results = Array.new(100) { in_fork { churn(*objects.first(3)) == 0 } }
+      results = Array.new(100) { in_fork_at_once { churn(*objects.first(3)) == 0 } }
       done.make_true && ractors.each { result_of(_1) } && results
     RUBY
   end
