@@ -1,6 +1,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use loom::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use sync_core::primitives::pool::{Config, Milestone, Next, Pool, Room, Slot, Submitted};
 use sync_core::wait::Deadline::Never;
 
@@ -57,8 +58,31 @@ fn a_job_submitted_against_kill_is_run_dropped_or_refused() {
         let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
         let (_, submitter) = spawn(&pool, |pool, me| submit(pool, 1, me));
         pool.kill();
-        let dropped = std::iter::from_fn(|| pool.drop_job()).count();
+        let dropped = std::iter::from_fn(|| pool.drop_job(drop)).count();
         assert_eq!(dropped + worker.join().unwrap().len(), usize::from(submitter.join().unwrap()));
+    });
+}
+
+#[test]
+fn whoever_sees_a_killed_pool_end_finds_its_jobs_cancelled() {
+    model(|| {
+        let (pool, [slot]) = started(None);
+        let me = &mut Thread::default();
+        assert!(submit(&pool, 0b01, me));
+        pool.schedule((Instant::now() + Duration::from_secs(86_400), 0), 0b10, true);
+        pool.kill();
+        pool.deregister(slot);
+        let cancelled = Arc::new(AtomicU8::new(0));
+        let droppers = [cancelled.clone(), cancelled.clone()].map(|cancelled| {
+            spawn(&pool, move |pool, _| {
+                std::iter::from_fn(|| pool.drop_job(|job| cancelled.fetch_or(job, Relaxed)))
+                    .filter(|&(_, dequeued)| dequeued)
+                    .count()
+            })
+        });
+        assert_eq!(pool.wait_for(Milestone::Ended, Never, me), Ok(Some(())));
+        assert_eq!(cancelled.load(Relaxed), 0b11);
+        assert_eq!(droppers.map(|(_, it)| it.join().unwrap()).iter().sum::<usize>(), 1);
     });
 }
 
@@ -132,7 +156,7 @@ fn a_timer_against_cancel_and_shutdown_is_run_or_dropped_at_most_once_and_holds_
             let (_, worker) = spawn(&pool, move |pool, me| work(pool, slot, me));
             spawn(&pool, move |pool, _| pool.unschedule(key));
             pool.close();
-            let dropped = std::iter::from_fn(|| pool.drop_job()).count();
+            let dropped = std::iter::from_fn(|| pool.drop_job(drop)).count();
             assert_eq!(
                 pool.wait_for(Milestone::Ended, Never, &mut Thread::default()),
                 Ok(Some(()))

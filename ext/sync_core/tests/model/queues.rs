@@ -80,7 +80,8 @@ fn pool() {
                 }
                 4 if !workers.is_empty() => {
                     let (slot, job) = workers.remove(chosen);
-                    assert_eq!(pool.deregister(slot), job);
+                    assert_eq!(pool.job(slot), job);
+                    pool.deregister(slot);
                 }
                 5..=7 if !workers.is_empty() && (closed || !queue.is_empty()) => {
                     let (slot, job) = &mut workers[chosen];

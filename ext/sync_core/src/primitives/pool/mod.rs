@@ -183,17 +183,23 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.advance(Phase::Killed)
     }
 
-    /// Removes a job that will never run, and says whether it was queued, not timed.
-    pub fn drop_job(&self) -> Option<(J, bool)> {
-        self.monitor.update(|state, wakeups| {
-            let queued = (state.phase == Phase::Killed).then(|| state.queue.pop()).flatten();
-            let job = queued.map(|job| (job, true)).or_else(|| {
-                let timer = (state.phase != Phase::Open).then(|| state.timers.pop_first());
-                timer.flatten().map(|(_, job)| (job, false))
-            });
+    /// Gives `cancel` a job that will never run, and only then removes it, so that whoever sees the
+    /// pool end finds every job cancelled. Callers that race may be given the same job. The flag
+    /// says that this one took it out of the queue.
+    pub fn drop_job<T>(&self, cancel: impl FnOnce(J) -> T) -> Option<(T, bool)> {
+        let (job, timer) = self.monitor.read(State::first_to_drop)?;
+        let cancelled = cancel(job);
+        let dequeued = self.monitor.update(|state, wakeups| {
+            let is_first = timer.is_none() && state.queue.first() == Some(job);
+            if is_first {
+                state.queue.pop();
+            } else if let Some(key) = timer {
+                state.timers.remove(&key);
+            }
             state.announce(wakeups);
-            job
-        })
+            is_first
+        });
+        Some((cancelled, dequeued))
     }
 
     /// A milestone that is reached for a moment ends the wait. Giving up changes nothing.
@@ -325,13 +331,17 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         })
     }
 
-    /// Frees the slot, and returns the job that the worker did not finish.
-    pub fn deregister(&self, slot: Slot) -> Option<J> {
+    /// The job that the worker took last, unless it has asked for another.
+    pub fn job(&self, slot: Slot) -> Option<J> {
+        self.monitor.update(|state, _| state.entry(slot)?.job)
+    }
+
+    /// Frees the slot. That ends its job for those who wait, so cancel an unfinished one first.
+    pub fn deregister(&self, slot: Slot) {
         self.monitor.update(|state, wakeups| {
-            let job = state.deregister(slot, wakeups);
+            state.deregister(slot, wakeups);
             state.announce(wakeups);
-            job
-        })
+        });
     }
 
     pub fn retired(&self, slot: Slot) {

@@ -157,8 +157,8 @@ impl<J: Copy, W: Copy> State<J, W> {
         self.slots[slot.index].as_mut().filter(|_| slot.forks == self.forks)
     }
 
-    pub(super) fn deregister(&mut self, slot: Slot, wakeups: &mut Wakeups) -> Option<J> {
-        let Entry { job, stalls, .. } = *self.entry(slot)?;
+    pub(super) fn deregister(&mut self, slot: Slot, wakeups: &mut Wakeups) {
+        let Some(&mut Entry { job, stalls, .. }) = self.entry(slot) else { return };
         self.running -= usize::from(job.is_some());
         self.stalled -= usize::from(stalls > 0);
         self.awaited.retain(|&(index, _)| index != slot.index);
@@ -166,7 +166,13 @@ impl<J: Copy, W: Copy> State<J, W> {
         self.free_slots.push(slot.index);
         self.stop_keeping_time(slot);
         self.offer_alarm(wakeups);
-        job
+    }
+
+    /// A job that will never run, with its key if it is timed.
+    pub(super) fn first_to_drop(&self) -> Option<(J, Option<TimerKey>)> {
+        let queued = self.queue.first().filter(|_| self.phase == Phase::Killed);
+        let timed = self.timers.first_key_value().filter(|_| self.phase != Phase::Open);
+        queued.map(|job| (job, None)).or(timed.map(|(&key, &job)| (job, Some(key))))
     }
 
     /// Ends the worker's last job, and gives it the first of the queue.

@@ -128,7 +128,7 @@ impl This {
 
 /// These notify the listeners.
 impl This {
-    pub(super) fn notify_if(&self, ruby: &Ruby, settled: bool) -> Result<bool> {
+    pub fn notify_if(&self, ruby: &Ruby, settled: bool) -> Result<bool> {
         if settled { self.notify(ruby).map(|()| true) } else { Ok(false) }
     }
 

@@ -38,9 +38,11 @@ impl This {
     /// Cancels those that will never run, all of them whatever their callbacks do.
     fn drop_jobs(&self, ruby: &Ruby) -> Result<usize> {
         let mut dropped = 0;
+        let cancel = |job: Job| job.future().map(|future| (future.cancel_quietly(), future));
         let mut drop_all = || {
-            while let Some((job, was_queued)) = self.core.drop_job() {
-                let stopped = job.future().map_or(Ok(true), |future| future.abandon(ruby))?;
+            while let Some((future, was_queued)) = self.core.drop_job(cancel) {
+                let stopped =
+                    future.map_or(Ok(true), |(cancelled, it)| it.notify_if(ruby, cancelled))?;
                 dropped += usize::from(stopped && was_queued);
             }
             Ok(())

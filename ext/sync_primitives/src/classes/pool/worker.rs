@@ -30,14 +30,11 @@ enum Status {
 pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     let pool = This::try_convert(pool)?;
     let status = Cell::new(Status::Starting);
-    let leave = || {
-        match status.replace(Status::Gone) {
-            Status::Starting => pool.core.cancel_spawn(),
-            Status::Registered(slot) => return pool.core.deregister(slot),
-            Status::Retiring(slot) => pool.core.retired(slot),
-            Status::Gone => {}
-        }
-        None
+    let leave = || match status.replace(Status::Gone) {
+        Status::Starting => pool.core.cancel_spawn(),
+        Status::Registered(slot) => pool.core.deregister(slot),
+        Status::Retiring(slot) => pool.core.retired(slot),
+        Status::Gone => {}
     };
     let generation = sync_core::os::generation();
 
@@ -57,12 +54,18 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
             if ending {
                 pool.core.kill();
             }
+            let job = match status.get() {
+                Status::Registered(slot) => pool.core.job(slot),
+                _ => None,
+            };
             // A timer that was running has been scheduled again, and goes on.
-            let unfinished = leave().and_then(Job::future).filter(|future| !future.is_timer());
+            let cancelled =
+                job.and_then(Job::future).filter(|it| !it.is_timer() && it.cancel_quietly());
+            leave();
             let replaced =
                 if ending { pool.abandon(ruby).map(drop) } else { pool.spawn_workers(ruby, 0) };
             pool.wake_stalled();
-            unfinished.map(|future| future.abandon(ruby)).transpose().and(replaced)
+            cancelled.map(|future| future.notify(ruby)).transpose().and(replaced)
         },
     );
     let (thread, nil) = (ruby.thread_current().as_value(), ruby.qnil().as_value());
