@@ -17,7 +17,7 @@ Gem::Specification.new do |spec|
 
   spec.files = Dir.glob(
     %w[LICENSE README.md Cargo.{toml,lock} docs/* lib/**/*.rb sig/**/*.rbs
-       ext/*/{Cargo.toml,build.rs,*.rb} ext/*/src/**/*.rs],
+       ext/*/{Cargo.toml,build.rs,*.rb} ext/*/include/*.h ext/*/src/**/*.rs],
     base: __dir__
   )
   spec.extensions = ["ext/sync_primitives/extconf.rb"]

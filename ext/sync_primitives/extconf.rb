@@ -15,6 +15,9 @@ binary = "sync_primitives.#{RbConfig::CONFIG.fetch('DLEXT')}"
 library = "libsync_primitives.#{RUBY_PLATFORM.include?('darwin') ? 'dylib' : 'so'}"
 # Rust links musl statically by default, and a loadable library cannot be.
 flags = RUBY_PLATFORM.include?("musl") ? 'RUSTFLAGS="$$RUSTFLAGS -C target-feature=-crt-static" ' : ""
+# Both libclang and the C compiler read this variable.
+headers = [*ENV.fetch("C_INCLUDE_PATH", nil), File.join(__dir__, "include")].join(":")
+flags += "C_INCLUDE_PATH=#{quote[headers]} "
 
 File.write("Makefile", <<~MAKE)
   sitearchdir = #{RbConfig::CONFIG.fetch('sitearchdir')}
