@@ -25,11 +25,14 @@ File.write("Makefile", <<~MAKE)
 
   .PHONY: all install clean
 
+  # Cargo adds a folder to the path when it is set to build for a named target.
+  built = target/release/#{library} target/*/release/#{library}
+
   all:
+  \t@rm -f #{binary} $(built)
   \t#{flags}RUBY=#{quote[RbConfig.ruby]} #{quote[toolchain.cargo]} build --release --locked \\
   \t  --manifest-path #{quote[File.join(__dir__, 'Cargo.toml')]} --target-dir target
-  \t@rm -f #{binary}
-  \t@cp target/release/#{library} #{binary}
+  \t@for file in $(built); do [ ! -f "$$file" ] || cp "$$file" #{binary}; done; test -f #{binary}
 
   install:
   \t@mkdir -p "$(DESTDIR)$(sitearchdir)$(target_prefix)"
