@@ -112,7 +112,7 @@ module SyncPrimitives
       return task if args.empty?
       return -> { task.call(*args) } if Native.calls_in_place?(pool)
 
-      Ractor.make_shareable(Call.new(Native.fit(pool, task), args, nil))
+      Native.share(Call.new(Native.fit(pool, task), args, nil))
     end
 
     # Whether the pool took the job.

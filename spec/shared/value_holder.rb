@@ -135,4 +135,6 @@ RSpec.shared_examples "a holder of values" do |store:, fetch:|
       RUBY
     end
   end
+
+  it_behaves_like "a holder of values that are in use"
 end

@@ -28,7 +28,7 @@ type Result<T> = std::result::Result<T, Error>;
 fn init(ruby: &Ruby) -> Result<()> {
     sync_core::os::survive_forks();
     vm::ractor::init();
-    vm::share::init();
+    vm::flag::init();
     vm::layout::init(ruby)?;
     ractor::init(ruby)?;
     park::init(ruby)?;

@@ -14,7 +14,7 @@ module SyncPrimitives
       # For a value that the native copy does not know.
       # @return [Object] something that is, or can be made, shareable
       def pack(value)
-        Ractor.shareable?(value) ? value : Dump.new(dump(value))
+        Native.shareable?(value) ? value : Dump.new(dump(value))
       rescue TypeError
         frozen_copy(value)
       end
@@ -36,40 +36,43 @@ module SyncPrimitives
 
       # For what Marshal cannot carry, such as an Array with an Atom in it.
       def frozen_copy(value)
-        parts = Sharing.refuse_io(value)
-        return Ractor.make_shareable(value, copy: true) if parts.none? { |part| Sharing.native_set?(part) }
-
-        Native.share(deep_clone(value, {}.compare_by_identity))
+        Native.check_sharing(value)
+        clones = clone_parts(value)
+        clones.each_value { |clone| Native.while_thawed(clone) { Native.replace_parts(clone, clones) } }
+        clones.values.reverse_each { |clone| replace_hashed_parts(clone, clones) }
+        Native.share(clones[value])
       rescue StandardError => e
         Sharing.refuse(value, e)
       end
 
-      # Ruby's own deep copy cannot look into a native Set.
-      def deep_clone(value, clones)
-        return value if Ractor.shareable?(value)
+      # @return [Hash] a clone of each unshareable part, by the original
+      def clone_parts(value)
+        clones = {}.compare_by_identity
+        pending = [value]
+        until pending.empty?
+          next if clones.key?(part = pending.pop) || Native.shareable?(part)
 
-        clones.fetch(value) do
-          clone = clones[value] = value.clone(freeze: false)
-          copy = ->(part) { deep_clone(part, clones) }
-          clone.instance_variables.each { clone.instance_variable_set(_1, copy.call(clone.instance_variable_get(_1))) }
-          replace_contents(clone, &copy)
-          clone
+          pending.concat(Native.parts(clones[part] = Native.clone_of(part)))
         end
+        clones
       end
 
-      def replace_contents(object, &copy)
-        case object
-        when Array, Set then object.map!(&copy)
-        when Hash then object.transform_keys!(&copy).transform_values!(&copy)
-        when Struct, Data then replace_members(object, &copy)
-        end
+      # Inner ones go first, since a key's hash depends on its parts.
+      def replace_hashed_parts(clone, clones)
+        Native.while_thawed(clone) { map_contents(clone) { |part| clones.fetch(part, part) } }
+        return if Native.parts(clone).none? { |part| clones.key?(part) }
+
+        raise TypeError, "a #{Native.class_name(clone)} has a part that cannot be replaced by its copy"
       end
 
-      def replace_members(object, &copy)
-        members = object.to_h.transform_values(&copy)
-        return Data.instance_method(:initialize).bind_call(object, **members) if Data === object
-
-        members.each { |name, part| object[name] = part }
+      def map_contents(clone, &copy)
+        if Hash === clone
+          pairs = clone.to_a
+          clone.clear
+          pairs.each { |pair| clone.store(*pair.map(&copy)) }
+        elsif defined?(::Set) && ::Set === clone && !clone.instance_variable_defined?(:@hash)
+          clone.map!(&copy)
+        end
       end
     end
   end

@@ -101,8 +101,9 @@ module SyncPrimitives
         return Ractor.make_shareable(block.dup) if symbol?(block)
 
         check_match_data(block) unless Ractor.respond_to?(:shareable_proc)
+        Native.examine_captures(block)
         receiver = block.binding.receiver
-        return Ractor.make_shareable(block.dup) if Ractor.shareable?(receiver)
+        return Ractor.make_shareable(block.dup) if Native.shareable?(receiver)
         raise Ractor::IsolationError, "its self is not shareable" unless Ractor.respond_to?(:shareable_proc)
 
         check_self(block, receiver)

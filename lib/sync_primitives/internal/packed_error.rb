@@ -15,7 +15,7 @@ module SyncPrimitives
       @backtrace = error.backtrace&.map { |line| String.new(line) }
       @dump = attempt { Copy.dump(error) }
       @parts = pack_parts(error, [*outer, error]) unless @dump
-      Ractor.make_shareable(self)
+      Native.share(self)
     end
 
     # With every instance variable, cause and detail that can be carried.

@@ -3,11 +3,12 @@
 use magnus::{Ruby, Value};
 
 use super::{Home, pacing, share};
+use crate::vm::examine::{Verdict, examine, glance};
 use crate::vm::object::Obj;
 use crate::vm::ractor::Owner;
 use crate::vm::trace::{Flag, Tracer, VaultCell};
 use crate::vm::value::{Shareable, Stored};
-use crate::{Result, vm};
+use crate::{Result, ractor};
 
 /// Who owns the unpublished values of one object.
 pub struct Custody {
@@ -61,11 +62,17 @@ impl Custody {
         }
     }
 
-    /// Readies a value for storing as it is. One that is deeply frozen is published.
+    /// Readies a value for storing as it is. One that is deeply frozen is published. Until there is a
+    /// second Ractor to read it, a large one is not looked at to its end.
     pub fn keep(&self, owner: Owner, value: Value) -> Result<Stored> {
         let ruby = owner.ruby();
         pacing::collect_if_due(ruby)?;
-        if let Some(shareable) = vm::share::examine(value)? {
+        let shareable = match glance(value)? {
+            Verdict::Shareable(shareable) => Some(shareable),
+            Verdict::TooLarge if ractor::is_one_of_several(ruby) => examine(value)?,
+            Verdict::TooLarge | Verdict::Unshareable => None,
+        };
+        if let Some(shareable) = shareable {
             return Ok(shareable.into());
         }
         self.home(ruby)?.expect_requests(ruby)?;

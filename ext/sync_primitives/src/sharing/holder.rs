@@ -91,7 +91,7 @@ impl<T: Holder> Obj<T> {
             None => return self.publish_successors(owner),
         };
         // One that was frozen after it was stored costs the rest nothing.
-        let method = if vm::share::examine(wanted)?.is_some() {
+        let method = if vm::examine::examine(wanted)?.is_some() {
             "examine_all"
         } else {
             share(ruby, wanted)?;
@@ -99,6 +99,7 @@ impl<T: Holder> Obj<T> {
             "share_what_can_be"
         };
         keep_alive(wanted);
+        self.record_shared(owner);
         let shared = self.pass_unpublished_to(owner, method);
         self.record_shared(owner);
         shared

@@ -18,10 +18,11 @@ use magnus::prelude::*;
 use magnus::{RModule, Ruby, Value, function};
 
 use crate::Result;
-use crate::vm::graph::{self, Kind};
+use crate::vm::examine::{examine, examine_captures};
+use crate::vm::graph;
 use crate::vm::names::{names, rescue};
-use crate::vm::share;
 use crate::vm::value::Shareable;
+use crate::vm::{relink, share};
 pub use action::Action;
 pub use custody::Custody;
 pub use holder::Holder;
@@ -44,9 +45,15 @@ pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
         function!(|ruby: &Ruby, value| share(ruby, value).map(|_| value), 1),
     )?;
     native.define_singleton_method(
-        "opaque?",
-        function!(|value| graph::kind(value) == Kind::Opaque, 1),
+        "shareable?",
+        function!(|value| Ok::<_, magnus::Error>(examine(value)?.is_some()), 1),
     )?;
+    native.define_singleton_method("check_sharing", function!(share::check, 1))?;
+    native.define_singleton_method("examine_captures", function!(examine_captures, 1))?;
+    native.define_singleton_method("replace_parts", function!(relink::replace_parts, 2))?;
+    native.define_singleton_method("clone_of", function!(relink::clone, 1))?;
+    native.define_singleton_method("while_thawed", function!(relink::while_thawed, 1))?;
+    native.define_singleton_method("freeze_only", function!(|value: Value| value.freeze(), 1))?;
     native.define_singleton_method("parts", function!(graph::parts, 1))?;
     native.define_singleton_method("variables", function!(graph::variables, 1))?;
     native.define_singleton_method("set_variable", function!(graph::set_variable, 3))
@@ -59,12 +66,10 @@ pub fn share(ruby: &Ruby, value: Value) -> Result<Shareable> {
     #[inline(never)]
     fn share_unflagged(ruby: &Ruby, value: Value) -> Result<Shareable> {
         pacing::collect_if_due(ruby)?;
-        let _: Value = match share::try_share(value) {
-            Ok(Some(shareable)) => return Ok(shareable),
-            Ok(None) => names().sharing.call(ruby, "share_with_care", (value,))?,
-            Err(error) => names().sharing.call(ruby, "refuse", (value, rescue(error)?))?,
-        };
-        share::make_shareable(value)
+        share::share(ruby, value).map_err(|error| {
+            let refuse = |reason| names().sharing.call::<Value>(ruby, "refuse", (value, reason));
+            rescue(error).and_then(refuse).expect_err("it always raises")
+        })
     }
 
     Shareable::known(value).map_or_else(|| share_unflagged(ruby, value), Ok)

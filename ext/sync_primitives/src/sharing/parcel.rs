@@ -35,13 +35,13 @@ impl Native for Parcel {
 /// A shareable value goes as it is. No other is frozen or changed.
 pub(super) fn pack(ruby: &Ruby, values: RArray) -> Result<Value> {
     pacing::collect_if_due(ruby)?;
-    let (mut script, mut packed, mut seen) = (Script::default(), Vec::new(), Vec::new());
+    let (mut script, mut packed) = (Script::default(), Vec::new());
     let (size, references) = (values.len(), ruby.ary_new());
     for index in 0..size {
         let value = values.entry(index as isize)?;
-        if let Some(shareable) = vm::share::examine(value)? {
+        if let Some(shareable) = vm::examine::examine(value)? {
             script.write_shareable(ruby, shareable, references)?;
-        } else if !script.write(ruby, value, references, &mut seen)? {
+        } else if !script.write(ruby, value, references)? {
             let fallback = share(ruby, names().copy.call(ruby, "pack", (value,))?)?;
             script.write_shareable(ruby, fallback, references)?;
             packed.push(index);

@@ -5,21 +5,27 @@
 
 use std::ffi::c_long;
 
-use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
+use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect};
 use magnus::{RArray, Ruby, Value};
 use rb_sys::{VALUE, ruby_fl_type as Flag, ruby_value_type as Type};
+use rustc_hash::FxHashMap;
 
+use super::flag::{self, is_flagged, is_frozen};
 use super::graph::{self, Kind};
+use super::layout::{lender, may_compare_by_identity};
+use super::names::names;
 use super::value::{Shareable, has_flag, heap_type, is_immediate};
-use super::{names::names, share};
+use super::walk::{Found, Walk};
 use crate::Result;
 
-/// What is deeper is left to Marshal. It bounds the recursion of writing and of reading.
-const MAX_DEPTH: u32 = 100;
+/// What is deeper is left to Marshal. It bounds the recursion of reading.
+const MAX_DEPTH: usize = 100;
 
-/// A Hash that is flagged for `ruby2_keywords`, and one that is large or compares by identity.
+/// The text of a String this long is written once, however many of the values have it.
+const LONG_TEXT: usize = 1024;
+
+/// A Hash that is flagged for `ruby2_keywords`.
 const HASH_IS_KEYWORDS: Flag = Flag::RUBY_FL_USER1;
-const HASH_HAS_TABLE: Flag = Flag::RUBY_FL_USER3;
 
 #[derive(Clone, Copy)]
 enum Step {
@@ -27,6 +33,7 @@ enum Step {
     /// The next of the references, as it is.
     Reference,
     String {
+        start: usize,
         length: usize,
         encoding: i32,
     },
@@ -38,13 +45,14 @@ enum Step {
 pub struct Script {
     steps: Vec<Step>,
     text: Vec<u8>,
+    /// Where the text of each long String starts, by the address that the String had. It is a hint.
+    long_texts: FxHashMap<VALUE, usize>,
 }
 
 /// How far a script has been read.
 #[derive(Default)]
 pub struct Position {
     step: usize,
-    text: usize,
     reference: c_long,
 }
 
@@ -68,26 +76,16 @@ impl Script {
         references.push(value.get(ruby))
     }
 
-    /// False, with nothing added, if it has a part that is not plain or that appears twice. `seen`
-    /// is scratch space.
-    pub fn write(
-        &mut self,
-        ruby: &Ruby,
-        value: Value,
-        references: RArray,
-        seen: &mut Vec<VALUE>,
-    ) -> Result<bool> {
-        let before = (self.steps.len(), self.text.len(), references.len(), ruby.gc_count());
-        seen.clear();
-        let mut writer = Writer { ruby, script: self, references: references.as_raw(), seen };
-        let mut written = false;
-        protect(|| {
-            // SAFETY: this closure is protected, and neither it nor the writer owns anything.
-            written = unsafe { writer.write(value.as_raw(), 0) };
-            value.as_raw()
-        })?;
-        // A collection can move a part, which would then not be known the second time.
-        written &= seen.len() < 2 || (ruby.gc_count() == before.3 && is_distinct(seen));
+    /// False, with nothing added, if it has a part that is not plain or that appears twice.
+    pub fn write(&mut self, ruby: &Ruby, value: Value, references: RArray) -> Result<bool> {
+        let (raw, before) = (value.as_raw(), (self.steps.len(), self.text.len(), references.len()));
+        if graph::is_plain_string(value) {
+            self.write_string(raw);
+            return Ok(true);
+        }
+        // SAFETY: the closure is protected, and owns nothing.
+        let written =
+            unsafe { Walk::over(raw, |walk| self.write_parts(ruby, walk, references.as_raw())) }?;
         if !written {
             self.steps.truncate(before.0);
             self.text.truncate(before.1);
@@ -125,9 +123,8 @@ impl Script {
                     position.reference += 1;
                     rb_sys::rb_ary_entry(references, position.reference - 1)
                 }
-                Step::String { length, encoding } => {
-                    let bytes = self.text.as_ptr().add(position.text).cast();
-                    position.text += length;
+                Step::String { start, length, encoding } => {
+                    let bytes = self.text.as_ptr().add(start).cast();
                     rb_sys::rb_enc_str_new(bytes, length as _, rb_sys::rb_enc_from_index(encoding))
                 }
                 Step::Array(length) => (0..length)
@@ -144,100 +141,90 @@ impl Script {
     }
 }
 
-fn is_distinct(seen: &mut [VALUE]) -> bool {
-    seen.sort_unstable();
-    seen.windows(2).all(|pair| pair[0] != pair[1])
-}
-
-struct Writer<'a> {
-    ruby: &'a Ruby,
-    script: &'a mut Script,
-    references: VALUE,
-    seen: &'a mut Vec<VALUE>,
-}
-
-impl Writer<'_> {
+/// Writing a value down.
+impl Script {
     /// # Safety
     ///
-    /// As for `Script::build`.
-    unsafe fn write(&mut self, raw: VALUE, depth: u32) -> bool {
-        if is_immediate(raw) {
-            self.script.steps.push(Step::Immediate(Shareable(raw)));
-            return true;
-        }
-        // SAFETY: `raw` is a value or a part of one, and each call is made on the type that it takes.
-        unsafe {
-            let value = Value::from_raw(raw);
-            let kind = graph::kind(value);
-            let same_everywhere = [Type::RUBY_T_SYMBOL, Type::RUBY_T_FLOAT, Type::RUBY_T_BIGNUM];
-            if same_everywhere.map(|kind| kind as VALUE).contains(&heap_type(raw)) {
-                return self.refer_to(share::known_or_examined(raw));
-            }
-            if depth > MAX_DEPTH || !graph::is_plain(value, kind) || !self.note(raw) {
-                return false;
-            }
-            if kind == Kind::String {
-                let length = rb_sys::RSTRING_LEN(raw) as usize;
-                self.script.text.extend(std::slice::from_raw_parts(
-                    rb_sys::RSTRING_PTR(raw).cast::<u8>(),
-                    length,
-                ));
-                self.script
-                    .steps
-                    .push(Step::String { length, encoding: rb_sys::rb_enc_get_index(raw) });
-                return true;
-            }
-            // Counted as they are written, since another thread may change them during a call.
-            let (start, mut count) = (self.script.steps.len(), 0);
-            self.script.steps.push(Step::Reference);
-            let written = if kind == Kind::Array {
-                graph::each_element(raw, |element| {
-                    count += 1;
-                    self.write(element, depth + 1)
-                })
-            } else {
-                self.is_ordinary_hash(raw)
-                    && graph::each_pair(raw, &mut |key, value| {
-                        count += 1;
-                        self.write_key(key, depth + 1) && self.write(value, depth + 1)
-                    })
+    /// As for `build`.
+    unsafe fn write_parts(&mut self, ruby: &Ruby, walk: &mut Walk, references: VALUE) -> bool {
+        while let Some(part) = walk.next() {
+            let kind = graph::kind_of(part);
+            // SAFETY: by this function's contract. Each call is made on the type that it takes.
+            let step = unsafe {
+                if is_immediate(part) {
+                    Step::Immediate(Shareable(part))
+                } else if passes_as_it_is(part, walk) {
+                    if !is_flagged(part) {
+                        flag::share_leaf(part);
+                    }
+                    rb_sys::rb_ary_push(references, part);
+                    Step::Reference
+                } else if walk.depth() > MAX_DEPTH
+                    || (kind == Kind::Hash && !is_ordinary_hash(ruby, part))
+                    || !graph::is_plain(part, kind)
+                    || !walk.note(part)
+                {
+                    return false;
+                } else if kind == Kind::String {
+                    self.write_string(part);
+                    continue;
+                } else {
+                    let count = walk.enter(kind, |_| Found::Visit).unwrap_or(0);
+                    if kind == Kind::Array { Step::Array(count) } else { Step::Hash(count / 2) }
+                }
             };
-            self.script.steps[start] =
-                if kind == Kind::Array { Step::Array(count) } else { Step::Hash(count) };
-            written
+            self.steps.push(step);
         }
+        true
     }
 
-    /// A Hash freezes its own copy of a String key, so one that is frozen already can be given as it is.
-    unsafe fn write_key(&mut self, raw: VALUE, depth: u32) -> bool {
-        // SAFETY: as for `write`.
-        unsafe {
-            let is_text = graph::is_plain_string(Value::from_raw(raw));
-            match is_text.then(|| share::known_or_examined(raw)).flatten() {
-                None => self.write(raw, depth),
-                shareable => self.refer_to(shareable),
+    /// `raw` is a String.
+    #[inline]
+    fn write_string(&mut self, raw: VALUE) {
+        // SAFETY: it is a String, and no call here lets it change.
+        let (encoding, bytes) = unsafe {
+            let length = rb_sys::RSTRING_LEN(raw) as usize;
+            (
+                rb_sys::rb_enc_get_index(raw),
+                std::slice::from_raw_parts(rb_sys::RSTRING_PTR(raw).cast::<u8>(), length),
+            )
+        };
+        let (mut start, length) = (self.text.len(), bytes.len());
+        if length >= LONG_TEXT {
+            let earlier = self.long_texts.entry(raw).or_insert(start);
+            if self.text.get(*earlier..*earlier + length) == Some(bytes) {
+                start = *earlier;
             }
+            *earlier = start;
         }
+        if start == self.text.len() {
+            self.text.extend(bytes);
+        }
+        self.steps.push(Step::String { start, length, encoding });
     }
+}
 
-    unsafe fn refer_to(&mut self, value: Option<Shareable>) -> bool {
-        self.script.steps.push(Step::Reference);
-        // SAFETY: as for `write`.
-        value.map(|value| unsafe { rb_sys::rb_ary_push(self.references, value.0) }).is_some()
-    }
+/// Whether the reader can be given this very object, which then has no parts. That goes for a Symbol
+/// or a number. It also goes for a frozen String key, since a Hash would freeze its copy.
+#[inline]
+fn passes_as_it_is(raw: VALUE, walk: &Walk) -> bool {
+    let numbers_and_symbols = [Type::RUBY_T_SYMBOL, Type::RUBY_T_FLOAT, Type::RUBY_T_BIGNUM];
+    numbers_and_symbols.map(|kind| kind as VALUE).contains(&heap_type(raw))
+        || (is_frozen(raw)
+            && graph::kind_of(raw) == Kind::String
+            && walk.is_at_key()
+            && graph::is_plain(raw, Kind::String)
+            && (is_flagged(raw) || lender(raw).is_none()))
+}
 
-    unsafe fn is_ordinary_hash(&self, hash: VALUE) -> bool {
-        let by_identity = magnus::rb_sys::AsRawId::as_raw(names().compares_by_identity(self.ruby));
-        // SAFETY: as for `write`.
-        let ask = || unsafe { rb_sys::rb_funcallv(hash, by_identity, 0, std::ptr::null()) };
-        !has_flag(hash, HASH_IS_KEYWORDS)
-            && (!has_flag(hash, HASH_HAS_TABLE) || !rb_sys::TEST(ask()))
-    }
-
-    /// False if some part has appeared twice. It looks now and then, so that parts which appear very
-    /// many times cost little.
-    fn note(&mut self, raw: VALUE) -> bool {
-        self.seen.push(raw);
-        self.seen.len() < 1024 || !self.seen.len().is_power_of_two() || is_distinct(self.seen)
-    }
+/// # Safety
+///
+/// As for `Script::build`.
+unsafe fn is_ordinary_hash(ruby: &Ruby, hash: VALUE) -> bool {
+    let by_identity = names().compares_by_identity(ruby).as_raw();
+    // SAFETY: by this function's contract.
+    let ask = || unsafe { rb_sys::rb_funcallv(hash, by_identity, 0, std::ptr::null()) };
+    graph::is_plain(hash, Kind::Hash)
+        && !has_flag(hash, HASH_IS_KEYWORDS)
+        && !(may_compare_by_identity(hash) && rb_sys::TEST(ask()))
 }

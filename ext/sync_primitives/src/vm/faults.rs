@@ -30,6 +30,20 @@ pub const MACROS_ARE_CALLS: bool = since(4, 1);
 /// have had too many shapes.
 pub const VARIABLE_COUNT_CAN_BE_WRONG: bool = since(4, 0) && !since(4, 1);
 
+/// The variables of a String, Array, Hash or Struct are in an object that has a shareable flag of
+/// its own, and `rb_obj_set_shareable`, which would set it, is not exported.
+pub const VARIABLE_TABLES_NEED_FLAGS: bool = since(4, 0) && !since(4, 1);
+
+/// An object keeps its `object_id` among its variables. Making room for it later would move those
+/// while other Ractors read them.
+pub const OBJECT_ID_IS_A_VARIABLE: bool = since(4, 0);
+
+/// Asking Ruby whether a frozen String or Array is shareable can give it a new buffer.
+pub const ASKING_MOVES_BUFFERS: bool = since(4, 0);
+
+/// A frozen IO counts as shareable.
+pub const FROZEN_IO_IS_SHAREABLE: bool = !since(4, 1);
+
 /// The collector skips the first frame of a thread that C started, and so can free a block that is
 /// passed from it. That is mended in 3.2.8, 3.3.8 and 3.4.3, but one binary serves a whole series.
 pub const FIRST_FRAME_CAN_GO_UNMARKED: bool = since(3, 2) && !since(4, 0);

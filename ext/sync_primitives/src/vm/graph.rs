@@ -1,14 +1,15 @@
-//! Looking inside the current Ractor's values, without calling any of their methods.
+//! Looking inside one of the current Ractor's values, without calling any of its methods.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Ruby, Value};
-use rb_sys::{VALUE, ruby_value_type as Type};
+use rb_sys::{VALUE, rbimpl_typeddata_flags as TypeFlag, ruby_value_type as Type};
 
 use super::faults::VARIABLE_COUNT_CAN_BE_WRONG;
 use super::layout::hash_default;
-use super::value::heap_type;
+use super::pinned::Pinned;
+use super::value::{flags, heap_type};
 use crate::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,27 +17,64 @@ pub enum Kind {
     String,
     Array,
     Hash,
-    /// An object or a Struct, all of whose parts [`each_part`] finds.
-    Record,
-    /// A number, Symbol, class or module, or anything else that has no parts worth a look.
-    Leaf,
-    Io,
-    /// Its contents are native, and out of sight.
+    Struct,
+    /// Its only parts are its variables, if it has any: an ordinary object, a Regexp or a Float.
+    Object,
+    /// A native object that is shareable once it and its parts are frozen, such as a Time.
+    Native,
+    /// A native object for which freezing is not enough, such as a Proc or a Mutex.
     Opaque,
+    Io,
+    /// Always shareable: a class or module, or an immediate.
+    Shareable,
+    /// One of the VM's own records, which Ruby code never sees.
+    Internal,
+}
+
+impl Kind {
+    /// Whether only its mark function knows its parts.
+    #[inline]
+    pub(super) fn is_read_by_collector(self) -> bool {
+        self == Self::Native
+    }
 }
 
 #[inline(always)]
 pub fn kind(value: Value) -> Kind {
-    let own = heap_type(value.as_raw());
+    kind_of(value.as_raw())
+}
+
+#[inline(always)]
+pub(super) fn kind_of(raw: VALUE) -> Kind {
+    #[inline(never)]
+    fn of_other(raw: VALUE) -> Kind {
+        let is_any = |types: &[Type]| types.iter().any(|&it| heap_type(raw) == it as VALUE);
+        // SAFETY: it is asked only of a `T_DATA` object, and a typed one has a type.
+        let freezing_shares = || unsafe {
+            let flag = TypeFlag::RUBY_TYPED_FROZEN_SHAREABLE as VALUE;
+            rb_sys::RTYPEDDATA_P(raw) && (*rb_sys::RTYPEDDATA_TYPE(raw)).flags & flag != 0
+        };
+        use Type::*;
+        match () {
+            () if is_any(&[RUBY_T_STRUCT]) => Kind::Struct,
+            () if is_any(&[RUBY_T_DATA]) && !freezing_shares() => Kind::Opaque,
+            () if is_any(&[RUBY_T_DATA, RUBY_T_MATCH, RUBY_T_RATIONAL, RUBY_T_COMPLEX]) => {
+                Kind::Native
+            }
+            () if is_any(&[RUBY_T_FILE]) => Kind::Io,
+            () if is_any(&[RUBY_T_NONE, RUBY_T_CLASS, RUBY_T_MODULE]) => Kind::Shareable,
+            () if is_any(&[RUBY_T_IMEMO, RUBY_T_ICLASS]) => Kind::Internal,
+            () => Kind::Object,
+        }
+    }
+
+    let own = heap_type(raw);
     let is = |kind: Type| own == kind as VALUE;
     match () {
         () if is(Type::RUBY_T_STRING) => Kind::String,
         () if is(Type::RUBY_T_ARRAY) => Kind::Array,
         () if is(Type::RUBY_T_HASH) => Kind::Hash,
-        () if is(Type::RUBY_T_OBJECT) || is(Type::RUBY_T_STRUCT) => Kind::Record,
-        () if is(Type::RUBY_T_FILE) => Kind::Io,
-        () if is(Type::RUBY_T_DATA) => Kind::Opaque,
-        () => Kind::Leaf,
+        () => of_other(raw),
     }
 }
 
@@ -58,19 +96,19 @@ pub fn is_exact_string(value: Value) -> bool {
 #[inline(always)]
 pub fn is_exact_array(value: Value) -> bool {
     // SAFETY: Ruby sets the class before it loads any extension.
-    kind(value) == Kind::Array && class_of(value.as_raw()) == unsafe { rb_sys::rb_cArray }
+    heap_type(value.as_raw()) == Type::RUBY_T_ARRAY as VALUE
+        && class_of(value.as_raw()) == unsafe { rb_sys::rb_cArray }
 }
 
 /// Whether it is a String, Array or Hash of that very class, with no instance variable or default.
 #[inline]
-pub fn is_plain(value: Value, kind: Kind) -> bool {
-    let raw = value.as_raw();
+pub(super) fn is_plain(raw: VALUE, kind: Kind) -> bool {
     // SAFETY: Ruby sets the classes before it loads any extension.
     unsafe {
         let class = match kind {
             Kind::String => rb_sys::rb_cString,
             Kind::Array => rb_sys::rb_cArray,
-            Kind::Hash if hash_default(raw) == Some(rb_sys::Qnil.into()) => rb_sys::rb_cHash,
+            Kind::Hash if hash_default(raw) == rb_sys::Qnil as VALUE => rb_sys::rb_cHash,
             _ => return false,
         };
         class_of(raw) == class && !has_variables(raw)
@@ -88,7 +126,7 @@ pub(super) fn has_variables(raw: VALUE) -> bool {
 
 #[inline]
 pub fn is_plain_string(value: Value) -> bool {
-    kind(value) == Kind::String && is_plain(value, Kind::String)
+    is_exact_string(value) && !has_variables(value.as_raw())
 }
 
 /// Each of these walks until `visit` gives false, and says whether it got to the end. `visit` must
@@ -98,7 +136,8 @@ type Visit<'a, T> = &'a mut dyn FnMut(T, VALUE) -> bool;
 unsafe extern "C" fn visit_entry<T>(key: T, value: VALUE, state: VALUE) -> c_int {
     // SAFETY: `state` is the address that `walk` made, and `walk` has not returned.
     let (visit, going) = unsafe { &mut *(state as *mut (Visit<T>, bool)) };
-    *going = visit(key, value);
+    // Ruby 4.0 goes on to later variables after it was told to stop.
+    *going = *going && visit(key, value);
     let next = if *going { rb_sys::st_retval::ST_CONTINUE } else { rb_sys::st_retval::ST_STOP };
     next as c_int
 }
@@ -116,52 +155,71 @@ pub(super) fn each_variable(raw: VALUE, visit: Visit<rb_sys::ID>) -> bool {
 }
 
 /// `hash` is a Hash. Ruby raises if `visit` lets another thread rehash it.
-pub(super) fn each_pair(hash: VALUE, visit: Visit<VALUE>) -> bool {
+fn each_pair(hash: VALUE, visit: Visit<VALUE>) -> bool {
     // SAFETY: it passes the state on to `visit_entry`.
     walk(visit, |state| unsafe { rb_sys::rb_hash_foreach(hash, Some(visit_entry), state) })
 }
 
-/// `array` is an Array. Its length is read afresh for each element.
-#[inline]
-pub(super) fn each_element(array: VALUE, mut visit: impl FnMut(VALUE) -> bool) -> bool {
-    // SAFETY: each index is below the length that was just read.
-    unsafe {
-        (0..)
-            .take_while(|&index| index < rb_sys::RARRAY_LEN(array))
-            .all(|index| visit(rb_sys::rb_ary_entry(array, index)))
+/// Whatever the object's mark function reports, its class included. `visit` must call nothing in Ruby.
+pub(super) fn each_marked(raw: VALUE, mut visit: impl FnMut(VALUE) -> bool) -> bool {
+    type Report = unsafe extern "C" fn(VALUE, *mut c_void);
+
+    unsafe extern "C" {
+        fn rb_objspace_reachable_objects_from(object: VALUE, report: Report, state: *mut c_void);
     }
+
+    unsafe extern "C" fn report(part: VALUE, state: *mut c_void) {
+        // SAFETY: `state` is the one that `walk` made.
+        unsafe { visit_entry((), part, state as VALUE) };
+    }
+
+    // SAFETY: it takes any object, outside a collection, and passes the state on to `report`.
+    walk(&mut |(), part| visit(part), |state| unsafe {
+        rb_objspace_reachable_objects_from(raw, report, state as _)
+    })
 }
 
-/// The elements of an Array, or the keys and values of a Hash.
+/// Whatever `Ractor.make_shareable` would go on to, short of an opaque object's contents. A plain
+/// Hash gives just its keys and values, in turn. `visit` must run no Ruby code.
 #[inline]
-pub(super) fn each_content(raw: VALUE, kind: Kind, mut visit: impl FnMut(VALUE) -> bool) -> bool {
-    match kind {
-        Kind::Array => each_element(raw, visit),
-        Kind::Hash => each_pair(raw, &mut |key, value| visit(key) && visit(value)),
-        _ => true,
+pub(super) fn each_part(raw: VALUE, kind: Kind, mut visit: impl FnMut(VALUE) -> bool) -> bool {
+    if matches!(kind, Kind::Shareable | Kind::Internal) {
+        return true;
     }
-}
-
-/// Whatever `Ractor.make_shareable` would go on to, short of an opaque object's contents.
-pub(super) fn each_part(value: Value, visit: &mut dyn FnMut(VALUE) -> bool) -> bool {
-    let (raw, kind) = (value.as_raw(), kind(value));
-    let members = |visit: &mut dyn FnMut(VALUE) -> bool| {
-        // SAFETY: it is a Struct, and each index is below its size, which is a Fixnum.
-        unsafe {
-            (0..rb_sys::FIX2LONG(rb_sys::rb_struct_size(raw)))
-                .all(|index| visit(rb_sys::rb_struct_aref(raw, rb_sys::LONG2FIX(index))))
+    // SAFETY: each call is made on the type that it takes, and each index is below the length.
+    each_variable(raw, &mut |_, part| visit(part))
+        && unsafe {
+            match kind {
+                Kind::Array => {
+                    (0..rb_sys::RARRAY_LEN(raw)).all(|at| visit(rb_sys::rb_ary_entry(raw, at)))
+                }
+                Kind::Hash => {
+                    let default = hash_default(raw);
+                    (default == rb_sys::Qnil as VALUE || visit(default))
+                        && each_pair(raw, &mut |key, value| visit(key) && visit(value))
+                }
+                Kind::Struct => (0..rb_sys::FIX2LONG(rb_sys::rb_struct_size(raw)))
+                    .all(|at| visit(rb_sys::rb_struct_aref(raw, rb_sys::LONG2FIX(at)))),
+                Kind::Native => {
+                    // Ruby shares a MatchData without its Regexp.
+                    let types = |part| [heap_type(raw), heap_type(part)];
+                    let left_out = [Type::RUBY_T_MATCH as VALUE, Type::RUBY_T_REGEXP as VALUE];
+                    each_marked(raw, |part| types(part) == left_out || visit(part))
+                }
+                _ => true,
+            }
         }
-    };
-    kind == Kind::Leaf
-        || (each_variable(raw, &mut |_, part| visit(part))
-            && each_content(raw, kind, &mut *visit)
-            && (kind != Kind::Hash || hash_default(raw).is_none_or(&mut *visit))
-            && (heap_type(raw) != Type::RUBY_T_STRUCT as VALUE || members(visit)))
+}
+
+/// Whether it is the VM's record of the local variables that a block captured.
+pub(super) fn is_environment(raw: VALUE) -> bool {
+    const IMEMO_TYPE: VALUE = 0xf << rb_sys::ruby_fl_ushift::RUBY_FL_USHIFT as u32;
+    heap_type(raw) == Type::RUBY_T_IMEMO as VALUE && flags(raw) & IMEMO_TYPE == 0
 }
 
 /// Whether Ruby code may be handed it.
-fn is_visible(raw: VALUE) -> bool {
-    let internal = heap_type(raw) == Type::RUBY_T_IMEMO as VALUE;
+pub(super) fn is_visible(raw: VALUE) -> bool {
+    let internal = kind_of(raw) == Kind::Internal;
     raw != rb_sys::Qundef as VALUE && (heap_type(raw) == 0 || (!internal && class_of(raw) != 0))
 }
 
@@ -180,7 +238,16 @@ fn collect(ruby: &Ruby, fill: impl FnOnce(&dyn Fn(VALUE) -> bool) -> bool) -> Re
 
 /// An Array of the objects that `value` refers to directly.
 pub fn parts(ruby: &Ruby, value: Value) -> Result<Value> {
-    collect(ruby, |push| each_part(value, &mut |part| !is_visible(part) || push(part)))
+    let mut found = Pinned::new();
+    collect(ruby, |push| {
+        // SAFETY: `collect` protects this closure, which owns nothing.
+        let list = unsafe { found.make_long() };
+        each_part(value.as_raw(), kind(value), |part| {
+            list.extend(is_visible(part).then_some(part));
+            true
+        });
+        found.iter().all(|&part| push(part))
+    })
 }
 
 /// A flat Array of the names and values of an exception's variables, its cause and key among them.

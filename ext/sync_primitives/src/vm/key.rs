@@ -4,7 +4,8 @@ use magnus::Value;
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use rb_sys::{VALUE, ruby_fl_type, ruby_value_type};
 
-use super::faults::{MACROS_ARE_CALLS, RACTORS_COLLECT_ALONE};
+use super::faults::MACROS_ARE_CALLS;
+use super::flag;
 use super::graph::{self, Kind};
 use super::value::{flags, has_flag, heap_type, is_immediate};
 use crate::Result;
@@ -112,14 +113,18 @@ pub fn storable(key: Value) -> Result<Value> {
     // SAFETY: it is a String, which the stack keeps in place while its bytes are copied. The copy
     // refers to nothing, and the protected closure owns nothing.
     unsafe {
-        protect(|| match graph::is_plain(key, Kind::String) {
-            // Ruby makes an interned String shareable without the table that its walk builds.
-            true if RACTORS_COLLECT_ALONE => rb_sys::rb_str_to_interned_str(raw),
+        protect(|| match graph::is_plain(raw, Kind::String) {
             true => {
                 let (bytes, length) = (rb_sys::RSTRING_PTR(raw), rb_sys::RSTRING_LEN(raw));
-                let copy = rb_sys::rb_enc_str_new(bytes, length, rb_sys::rb_enc_get(raw));
+                // Ruby makes an interned String shareable without the table that its walk builds.
+                let new = if flag::only_ruby_can_flag() {
+                    rb_sys::rb_enc_interned_str
+                } else {
+                    rb_sys::rb_enc_str_new
+                };
+                let copy = new(bytes, length, rb_sys::rb_enc_get(raw));
                 super::value::keep_alive(key);
-                super::share::flag(copy);
+                flag::share_leaf(copy);
                 copy
             }
             false if rb_sys::rb_obj_class(raw) == rb_sys::rb_cString => {

@@ -3,10 +3,13 @@
 //! A `&Ruby` or a `Value` proves that the caller holds its Ractor's GVL. The blocks here rely on
 //! that, and say what else they need.
 
+mod blockers;
 pub mod call;
 mod content;
 pub mod copy;
+pub mod examine;
 pub mod faults;
+pub mod flag;
 pub mod frame;
 pub mod graph;
 pub mod hot;
@@ -14,9 +17,12 @@ pub mod key;
 pub mod layout;
 pub mod names;
 pub mod object;
+mod pinned;
 pub mod ractor;
+pub mod relink;
 pub mod share;
 pub mod summon;
 pub mod thread;
 pub mod trace;
 pub mod value;
+mod walk;

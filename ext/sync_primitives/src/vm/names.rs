@@ -42,7 +42,7 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call compares_by_identity = "compare_by_identity?" fulfilled poller pool ok subject timeout;
+    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled poller pool ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"

@@ -14,9 +14,10 @@ use magnus::{Error, RClass, Ruby, TryConvert, Value};
 use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags};
 
 use super::content::Content;
+use super::names::names;
 use super::trace::{Tracer, VaultCell};
 use super::value::{Held, Shareable, keep_alive};
-use super::{layout, share};
+use super::{flag, graph, layout};
 use crate::Result;
 
 /// A Rust value that a Ruby object can own. Its `Drop` must not call Ruby.
@@ -128,7 +129,7 @@ impl<T: Native> Obj<T> {
     #[inline]
     pub fn initialize(empty: Value, content: T) -> Result<Self> {
         if Self::cell(empty).is_some_and(|cell| cell.get().is_none()) {
-            share::seal(empty)?;
+            seal(empty)?;
         }
         Self::fill(empty, content)
     }
@@ -138,7 +139,7 @@ impl<T: Native> Obj<T> {
     #[inline]
     pub fn new_with(class: Value, content: impl FnOnce() -> Result<T>) -> Result<Self> {
         let empty = Self::allocate(RClass::try_convert(class)?.as_raw())?;
-        share::seal(empty)?;
+        seal(empty)?;
         Self::fill(empty, content()?)
     }
 
@@ -218,6 +219,21 @@ impl<T: Native> Obj<T> {
         };
         Error::new(Ruby::get_with(value).exception_type_error(), message)
     }
+}
+
+/// Makes an empty object shareable, with the instance variables that a subclass gave it.
+#[inline]
+fn seal(empty: Value) -> Result<()> {
+    let raw = empty.as_raw();
+    if graph::class_of(raw) != 0 && graph::has_variables(raw) {
+        return names().sharing.call::<Value>(&Ruby::get_with(empty), "seal", (empty,)).map(drop);
+    }
+    protect(|| {
+        // SAFETY: it refers to nothing, and this closure owns nothing.
+        unsafe { flag::share_leaf(raw) };
+        raw
+    })
+    .map(drop)
 }
 
 impl<T: Native> TryConvert for Obj<T> {

@@ -23,6 +23,8 @@ pub enum Local {
     FirstThread,
     /// How many collections it had run when the library last looked.
     Collections,
+    /// What keeps some of its large values from being shareable.
+    Blockers,
     /// True once its threads close their descriptors as they end.
     WatchesThreads,
 }

@@ -1,208 +1,218 @@
-//! Making the current Ractor's values shareable, and finding out whether they are.
+//! Making a value of the current Ractor shareable.
 //!
-//! From Ruby 4.0 even asking writes to a value, so neither may be done to another Ractor's.
+//! This is `Ractor.make_shareable`, but it looks before it changes anything. So it freezes no IO,
+//! and a refusal leaves the Arrays and Hashes round the cause unfrozen. It moves no buffer.
 
-use std::ffi::c_void;
-use std::sync::OnceLock;
+use magnus::prelude::*;
+use magnus::rb_sys::{AsRawId, AsRawValue, FromRawValue, protect};
+use magnus::{Error, Ruby, Value};
+use rb_sys::{VALUE, ruby_value_type as Type};
 
-use magnus::Value;
-use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
-use rb_sys::{VALUE, ruby_fl_type as Flag, ruby_value_type as Type};
-
-use super::faults::RACTORS_COLLECT_ALONE;
+use super::examine::{examine, examine_captures, is_settled};
+use super::faults::{FROZEN_IO_IS_SHAREABLE, OBJECT_ID_IS_A_VARIABLE};
+use super::flag::{self, is_frozen};
 use super::graph::{self, Kind};
+use super::layout::{is_locked, lender};
 use super::names::names;
-use super::value::{Shareable, has_flag, heap_type};
+use super::value::{Shareable, heap_type};
+use super::walk::{Found, Walk};
 use crate::Result;
 
-/// Beyond these a value may have a cycle, or parts that appear very many times.
-const MAX_DEPTH: u32 = 64;
-const MAX_VISITS: u32 = 5_000_000;
+/// How deeply the parts that are not yet shareable may nest. Ruby's own stack gives out sooner.
+const MAX_DEPTH: usize = 250_000;
 
-type SetShareable = unsafe extern "C" fn(VALUE) -> VALUE;
-
-/// `rb_obj_set_shareable`. Ruby's headers declare it even in builds that do not export it.
-static SET_SHAREABLE: OnceLock<SetShareable> = OnceLock::new();
-
-pub fn init() {
-    // SAFETY: the name ends in a nul, and the function has this signature in `ruby/ractor.h`.
-    let found = unsafe {
-        let address = libc::dlsym(libc::RTLD_DEFAULT, c"rb_obj_set_shareable".as_ptr());
-        std::mem::transmute::<*mut c_void, Option<SetShareable>>(address)
-    };
-    if let Some(function) = found {
-        SET_SHAREABLE.get_or_init(|| function);
-    }
+#[derive(Clone, Copy)]
+enum Refusal {
+    Io(VALUE),
+    Locked,
+    TooDeep,
+    StaysUnfrozen(VALUE),
 }
 
-/// Whether only `Ractor.make_shareable` can flag an object. It builds a table even for one, which
-/// is most of its cost.
-#[inline]
-fn only_ruby_can_flag() -> bool {
-    RACTORS_COLLECT_ALONE && SET_SHAREABLE.get().is_none()
+/// What a walk over the whole value found.
+#[derive(Default)]
+struct Survey {
+    depth: usize,
+    /// Some part is not a plain String, Array or Hash.
+    has_others: bool,
+    /// Some part is opaque, or has a `freeze` method of its own.
+    needs_calls: bool,
 }
 
-/// `Ractor.shareable?`.
-#[inline]
-pub fn examine(value: Value) -> Result<Option<Shareable>> {
-    let raw = value.as_raw();
-    if Shareable::known(value).is_none() && may_be_shareable(raw) {
-        // SAFETY: the closure is protected and owns nothing.
-        protect(|| unsafe { known_or_examined(raw) }.map_or(raw, |shareable| shareable.0))?;
-    }
-    Ok(Shareable::known(value))
-}
-
-/// `raw` is a heap object.
-#[inline]
-fn may_be_shareable(raw: VALUE) -> bool {
-    let modules = [Type::RUBY_T_CLASS, Type::RUBY_T_MODULE].map(|kind| kind as VALUE);
-    has_flag(raw, Flag::RUBY_FL_FREEZE) || modules.contains(&heap_type(raw))
-}
-
-/// # Safety
-///
-/// As for [`flag`].
-pub(super) unsafe fn known_or_examined(raw: VALUE) -> Option<Shareable> {
-    unsafe extern "C" {
-        fn rb_ractor_shareable_p_continue(value: VALUE) -> bool;
-    }
-
-    // SAFETY: what is not known to be shareable is a heap object, and a plain String has no parts.
+/// It fails with a `Ractor::Error` that gives the reason, or with what a `freeze` method raises.
+pub fn share(ruby: &Ruby, value: Value) -> Result<Shareable> {
+    let root = value.as_raw();
+    // SAFETY: each closure is protected and owns nothing. No Ruby code runs between a survey and the
+    // flags, so what the survey saw still holds.
     unsafe {
-        let value = Value::from_raw(raw);
-        if Shareable::known(value).is_none() && may_be_shareable(raw) {
-            if graph::is_plain_string(value) {
-                flag(raw);
-            } else {
-                rb_ractor_shareable_p_continue(raw);
+        if graph::is_plain_string(value) && lender(root).is_none() && !is_locked(root) {
+            return protect(|| {
+                flag::share_leaf(root);
+                root
+            })
+            .map(Shareable);
+        }
+        while !is_settled(root) {
+            let opaque = Walk::over(root, |walk| {
+                let survey = survey(ruby, walk)?;
+                if survey.needs_calls {
+                    return Ok(Some(list(walk.noted(), |raw| graph::kind_of(raw) == Kind::Opaque)));
+                }
+                freeze_and_flag(walk.noted(), &survey);
+                Ok(None)
+            })?;
+            if let Some(opaque) = opaque.map_err(|refusal| refuse(ruby, refusal))? {
+                opaque.into_iter().try_for_each(share_opaque)?;
+                Walk::over(root, |walk| call_freeze_methods(ruby, walk))?
+                    .map_err(|refusal| refuse(ruby, refusal))?;
             }
         }
-        Shareable::known(value)
     }
+    Ok(examine(value)?.expect("it is flagged, or is a class"))
 }
 
-/// `Ractor.make_shareable`, unless it could fail half way or reach an IO. Then nothing is changed.
-#[inline]
-pub fn try_share(value: Value) -> Result<Option<Shareable>> {
-    let mut survey = Survey { visits: 0, plain: true };
-    if !survey.is_safe(value.as_raw(), 0) {
-        return Ok(None);
-    }
-    if !survey.plain || only_ruby_can_flag() {
-        return make_shareable(value).map(Some);
-    }
-    // SAFETY: the survey has just found it plain, and `protect` catches a failure to allocate.
-    protect(|| unsafe { share_plain(value.as_raw()) }).map(|raw| Some(Shareable(raw)))
+/// Fails as [`share`] would before it changed anything.
+pub fn check(ruby: &Ruby, value: Value) -> Result<()> {
+    // SAFETY: the closure owns nothing.
+    let survey = unsafe { Walk::over(value.as_raw(), |walk| survey(ruby, walk)) }?;
+    survey.map(drop).map_err(|refusal| refuse(ruby, refusal))
 }
 
-/// Freezes a plain String that is bound for an Array, if flagging it would take a walk of its own.
+/// Freezes a plain String that is bound for an Array, if flagging it would take a walk of Ruby's.
 /// Once the Array is frozen too, one walk flags them all. It says whether the value was such a String.
 #[inline]
 pub fn freeze_to_share_later(value: Value) -> Result<bool> {
-    let later = only_ruby_can_flag() && graph::is_plain_string(value);
+    let raw = value.as_raw();
+    let later = flag::only_ruby_can_flag() && graph::is_plain_string(value) && !is_locked(raw);
     if later {
         // SAFETY: it is a String, and `protect` catches what freezing it raises.
-        protect(|| unsafe { rb_sys::rb_str_freeze(value.as_raw()) })?;
+        protect(|| unsafe { rb_sys::rb_obj_freeze(raw) })?;
     }
     Ok(later)
 }
 
-/// `Ractor.make_shareable`.
-pub fn make_shareable(value: Value) -> Result<Shareable> {
-    // SAFETY: it takes any value, and `protect` catches what it raises.
-    protect(|| unsafe { rb_sys::rb_ractor_make_shareable(value.as_raw()) }).map(Shareable)
-}
-
-/// Makes one of the library's objects shareable while it is empty, with the instance variables that
-/// a subclass gave it.
+/// Notes every part that is not yet shareable.
 #[inline]
-pub(super) fn seal(empty: Value) -> Result<()> {
-    let raw = empty.as_raw();
-    if graph::class_of(raw) != 0 && graph::has_variables(raw) {
-        let ruby = magnus::Ruby::get_with(empty);
-        let _: Value = names().sharing.call(&ruby, "refuse_io", (graph::parts(&ruby, empty)?,))?;
-        // SAFETY: it takes any object, and `protect` catches what it raises.
-        protect(|| unsafe { rb_sys::rb_obj_freeze(raw) })?;
-        return make_shareable(empty).map(drop);
+fn survey(ruby: &Ruby, walk: &mut Walk) -> std::result::Result<Survey, Refusal> {
+    let mut survey = Survey::default();
+    while let Some(part) = walk.next() {
+        let kind = graph::kind_of(part);
+        let is_plain = graph::is_plain(part, kind);
+        match kind {
+            Kind::String if is_locked(part) => return Err(Refusal::Locked),
+            Kind::Io if !(FROZEN_IO_IS_SHAREABLE && is_frozen(part)) => {
+                return Err(Refusal::Io(part));
+            }
+            Kind::String if is_plain => walk.note_leaf(part),
+            _ if is_settled(part) || !walk.note(part) => {}
+            _ if walk.depth() == MAX_DEPTH => return Err(Refusal::TooDeep),
+            _ => {
+                survey.has_others |= !is_plain;
+                survey.needs_calls |=
+                    kind == Kind::Opaque || (!is_plain && has_own_freeze(ruby, part));
+                walk.enter(kind, visit_unless_settled);
+                survey.depth = survey.depth.max(walk.depth());
+            }
+        }
     }
-    protect(|| {
-        // SAFETY: it refers to nothing, and this closure owns nothing.
-        unsafe { flag(raw) };
-        raw
-    })
-    .map(drop)
+    Ok(survey)
 }
 
-/// Freezes and flags an object that refers to nothing unshareable.
+#[inline(always)]
+fn visit_unless_settled(part: VALUE) -> Found {
+    if is_settled(part) { Found::Skip } else { Found::Visit }
+}
+
+/// Whether freezing it takes a method call.
+fn has_own_freeze(ruby: &Ruby, raw: VALUE) -> bool {
+    let (class, freeze) = (graph::class_of(raw), names().freeze(ruby).as_raw());
+    // SAFETY: it takes any class, and runs no Ruby code.
+    !is_frozen(raw)
+        && class != 0
+        && unsafe { rb_sys::rb_method_basic_definition_p(class, freeze) } == 0
+}
+
+/// # Safety
+///
+/// As for [`flag::flag_all`], except that the objects need not be frozen yet.
+#[inline]
+unsafe fn freeze_and_flag(objects: &[VALUE], survey: &Survey) {
+    let others = if survey.has_others { objects } else { &[] };
+    // SAFETY: by this function's contract.
+    unsafe {
+        for &raw in others.iter().filter(|&&raw| heap_type(raw) == Type::RUBY_T_OBJECT as VALUE) {
+            if OBJECT_ID_IS_A_VARIABLE {
+                rb_sys::rb_obj_id(raw);
+            }
+        }
+        objects.iter().for_each(|&raw| flag::freeze(raw));
+        flag::flag_all(objects, survey.depth);
+        others.iter().for_each(|&raw| flag::flag_variable_table(raw));
+    }
+}
+
+/// Only Ruby knows whether a Proc or the like can be shared.
+fn share_opaque(value: Value) -> Result<()> {
+    examine_captures(value)?;
+    // SAFETY: it takes any value, and `protect` catches what it raises.
+    protect(|| unsafe { rb_sys::rb_ractor_make_shareable(value.as_raw()) }).map(drop)
+}
+
+/// An object's `freeze` runs before its parts are read, since it may replace them.
 ///
 /// # Safety
 ///
 /// It may raise, so it runs under `protect` with no frame between that owns anything.
-#[inline]
-pub(super) unsafe fn flag(raw: VALUE) {
-    // SAFETY: the caller owns the object, which starts with its flags. Once it has a buffer of its
-    // own, all that Ruby's walk would do is `rb_obj_set_shareable`. Where one collector serves all
-    // Ractors, that only sets the flag.
-    unsafe {
-        if !has_flag(raw, Flag::RUBY_FL_FREEZE) {
-            match graph::kind(Value::from_raw(raw)) {
-                Kind::String => rb_sys::rb_str_freeze(raw),
-                _ => rb_sys::rb_obj_freeze(raw),
+unsafe fn call_freeze_methods(ruby: &Ruby, walk: &mut Walk) -> std::result::Result<(), Refusal> {
+    while let Some(part) = walk.next() {
+        let kind = graph::kind_of(part);
+        // A method may have added either. The next survey deals with it.
+        if matches!(kind, Kind::Io | Kind::Opaque) || is_settled(part) || !walk.note(part) {
+            continue;
+        }
+        if !graph::is_plain(part, kind) && has_own_freeze(ruby, part) {
+            // SAFETY: by this function's contract.
+            unsafe {
+                rb_sys::rb_funcallv(part, names().freeze(ruby).as_raw(), 0, std::ptr::null())
             };
+            if !is_frozen(part) {
+                return Err(Refusal::StaysUnfrozen(part));
+            }
         }
-        let has_buffer = matches!(graph::kind(Value::from_raw(raw)), Kind::String | Kind::Array);
-        if only_ruby_can_flag() || (has_buffer && has_flag(raw, Flag::RUBY_ELTS_SHARED)) {
-            rb_sys::rb_ractor_make_shareable(raw);
-        } else if let Some(set_shareable) = SET_SHAREABLE.get().filter(|_| RACTORS_COLLECT_ALONE) {
-            set_shareable(raw);
-        } else {
-            *(raw as *mut VALUE) |= Flag::RUBY_FL_SHAREABLE as VALUE;
-        }
+        walk.enter(kind, visit_unless_settled);
     }
+    Ok(())
 }
 
-/// Children first, so that a flag is never ahead of the truth.
-///
 /// # Safety
 ///
-/// As for `flag`, and a [`Survey`] has found the value plain.
-unsafe fn share_plain(raw: VALUE) -> VALUE {
-    // SAFETY: by this function's contract, which holds for each part too.
+/// As for `call_freeze_methods`, and the objects are pinned.
+unsafe fn list(objects: &[VALUE], is_wanted: impl Fn(VALUE) -> bool) -> magnus::RArray {
+    // SAFETY: by this function's contract.
     unsafe {
-        let value = Value::from_raw(raw);
-        if Shareable::known(value).is_none() {
-            graph::each_content(raw, graph::kind(value), |part| share_plain(part) == part);
-            flag(raw);
-        }
+        let wanted = objects.iter().filter(|&&raw| is_wanted(raw));
+        let array =
+            wanted.fold(rb_sys::rb_ary_new(), |array, &raw| rb_sys::rb_ary_push(array, raw));
+        magnus::RArray::from_value(Value::from_raw(array)).expect("it is an Array")
     }
-    raw
 }
 
-/// A walk that changes nothing, allocates nothing and keeps no table.
-struct Survey {
-    visits: u32,
-    /// Whether it has met only Strings, Arrays and Hashes that [`graph::is_plain`] accepts.
-    plain: bool,
-}
-
-impl Survey {
-    fn is_safe(&mut self, raw: VALUE, depth: u32) -> bool {
-        // SAFETY: it is the value given, or a part of it.
-        let value = unsafe { Value::from_raw(raw) };
-        if Shareable::known(value).is_some() {
-            return true;
-        }
-        let kind = graph::kind(value);
-        self.visits += 1;
-        if matches!(kind, Kind::Io | Kind::Opaque) || depth > MAX_DEPTH || self.visits > MAX_VISITS
-        {
-            return false;
-        }
-        if graph::is_plain(value, kind) {
-            return graph::each_content(raw, kind, |part| self.is_safe(part, depth + 1));
-        }
-        self.plain = false;
-        graph::each_part(value, &mut |part| self.is_safe(part, depth + 1))
-    }
+#[cold]
+fn refuse(ruby: &Ruby, refusal: Refusal) -> Error {
+    // SAFETY: it is a part that the walk has just given, and the stack has kept it since.
+    let value = |raw| unsafe { Value::from_raw(raw) };
+    names().isolation.error(
+        ruby,
+        match refusal {
+            Refusal::Io(io) => format!("can not make shareable object for {}", value(io).inspect()),
+            Refusal::Locked => "a String in it is being filled, as by IO#read".into(),
+            Refusal::TooDeep => format!("it is nested more than {MAX_DEPTH} deep"),
+            Refusal::StaysUnfrozen(raw) => {
+                format!(
+                    "{}#freeze does not freeze the object",
+                    super::value::real_class(value(raw)).inspect()
+                )
+            }
+        },
+    )
 }

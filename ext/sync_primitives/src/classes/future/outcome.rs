@@ -56,7 +56,7 @@ impl This {
         if self.outcome().is_some() {
             return Ok(false);
         }
-        let class = vm::share::examine(vm::value::real_class(error))?;
+        let class = vm::examine::examine(vm::value::real_class(error))?;
         let stored = match self.custody.owner(ruby) {
             Some(owner) => self.custody.keep(owner, error)?,
             None => pack(ruby, error)?.into(),

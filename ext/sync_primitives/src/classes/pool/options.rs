@@ -101,7 +101,7 @@ pub(super) fn initialize(
     let (config, when_full) = (options.config()?, options.when_full()?);
     let (on_error, mut around) = (options.callable("on_error")?, options.callable("around")?);
     if let Some(given) = around.filter(|_| on_ractors) {
-        if vm::share::examine(given)?.is_none() {
+        if vm::examine::examine(given)?.is_none() {
             around = Some(names().jobs.call(ruby, "isolate_around", (given,))?);
         }
     }

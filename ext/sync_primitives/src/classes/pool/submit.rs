@@ -21,7 +21,7 @@ impl This {
     #[inline]
     pub(super) fn fit(&self, ruby: &Ruby, job: Value) -> Result<Value> {
         args::callable(ruby, "job", job)?;
-        if self.calls_in_place(ruby) || vm::share::examine(job)?.is_some() {
+        if self.calls_in_place(ruby) || vm::examine::examine(job)?.is_some() {
             return Ok(job);
         }
         names().jobs.call(ruby, if self.on_ractors { "isolate" } else { "refuse_foreign" }, (job,))
