@@ -29,7 +29,7 @@ RSpec.shared_examples "a holder of values that are in use" do
     it "lets a String be written to a slow pipe while it is #{how}" do
       expect(send(:"when_#{how}", <<~RUBY)).to eq({ "a" => 100_000 })
         reader, writer = IO.pipe
-        body = Thread.new { ("a" * 100_000).dup.freeze }.value
+        body = Fiber.new { ("a" * 100_000).dup.freeze }.resume
         blocked { writer.write(body) }
         hand_over(body)
         reader.read(100_000).chars.tally
