@@ -116,4 +116,10 @@ RSpec.describe SyncPrimitives::AtomicMap do
       end
     RUBY
   end
+
+  it "takes 0.0 and -0.0 for one key wherever a Hash does" do
+    [[-0.0, 0.0], [0.0, -0.0], [[-0.0], [0.0]], [[0.0], [-0.0]]].each do |stored, sought|
+      expect(described_class.new.tap { _1[stored] = 1 }[sought]).to eq({ stored => 1 }[sought])
+    end
+  end
 end

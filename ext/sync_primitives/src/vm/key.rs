@@ -13,7 +13,7 @@ use crate::Result;
 /// How a key finds its equal.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Comparison {
-    /// An immediate or a Symbol.
+    /// A Symbol, or an immediate other than 0.0.
     Identity,
     /// An instance of String itself. Against another such, no method is called.
     Text,
@@ -23,8 +23,11 @@ pub enum Comparison {
 
 #[inline(always)]
 pub fn comparison(key: Value) -> Comparison {
+    // 0.0 is an immediate, but it is the same key as -0.0, which is an object.
+    const ZERO: VALUE = (1 << (VALUE::BITS - 1)) | 2;
+
     let raw = key.as_raw();
-    if is_immediate(raw) || heap_type(raw) == ruby_value_type::RUBY_T_SYMBOL as VALUE {
+    if (is_immediate(raw) && raw != ZERO) || heap_type(raw) == ruby_value_type::RUBY_T_SYMBOL as VALUE {
         Comparison::Identity
     } else if graph::is_exact_string(key) {
         Comparison::Text
