@@ -29,6 +29,7 @@ module SyncPrimitives
   #   How many CPUs the affinity mask and the cgroup quota leave to this process.
   #   @return [Integer]
 
+  Background.load_fragile_encodings
   Background.watch_for_ractors
 
   private_constant :Background, :Batch, :Call, :Collection, :Copy, :Countdown, :Jobs, :Mapping, :Native,

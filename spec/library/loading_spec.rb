@@ -22,6 +22,10 @@ RSpec.describe "require 'sync_primitives'" do
     RUBY
   end
 
+  it "lets a program encode to UTF-16 and UTF-32 beside a RactorPool" do
+    expect(in_child("RactorPool.new(size: 1) && %w[UTF-16 UTF-32].map { 'ab'.encode(_1).bytesize }")).to eq [6, 12]
+  end
+
   it "serves Ractors that started before it was loaded" do
     child = run_ruby("-W0", "-e", <<~RUBY)
       ractor = Ractor.new { Ractor.receive.value }

@@ -13,6 +13,11 @@ module SyncPrimitives
         Native.ractor_starting if Ractor.count > 1
       end
 
+      # Ruby 3.1 hangs if +encode+ is the first to need one of these while there is a second Ractor.
+      def load_fragile_encodings
+        [Encoding::UTF_16, Encoding::UTF_32].each { |encoding| String.new(encoding:) } if RUBY_VERSION < "3.2"
+      end
+
       # Drops what the current thread inherited from the one that created it.
       def start_afresh
         thread = Thread.current
