@@ -27,7 +27,9 @@ pub fn comparison(key: Value) -> Comparison {
     const ZERO: VALUE = (1 << (VALUE::BITS - 1)) | 2;
 
     let raw = key.as_raw();
-    if (is_immediate(raw) && raw != ZERO) || heap_type(raw) == ruby_value_type::RUBY_T_SYMBOL as VALUE {
+    if (is_immediate(raw) && raw != ZERO)
+        || heap_type(raw) == ruby_value_type::RUBY_T_SYMBOL as VALUE
+    {
         Comparison::Identity
     } else if graph::is_exact_string(key) {
         Comparison::Text
