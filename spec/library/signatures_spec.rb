@@ -62,7 +62,7 @@ RSpec.describe "the public methods" do
 
       it "have YARD documentation, and are in the reference" do
         expect(names.reject { |name| documented?(klass, name) }).to eq []
-        reference = File.read("#{ROOT}/docs/reference.md")
+        reference = Dir["#{ROOT}/docs/{reference,jobs,state,cache,objects,waiting}.md"].sum("") { File.read(_1) }
         expect(names.reject { |name| reference.match?(/`#{Regexp.escape(name)}[ `(]/) }).to eq []
       end
     end
