@@ -124,4 +124,13 @@ RSpec.describe "the walk over a value" do
       seen << filler.value
     RUBY
   end
+
+  it "publishes a large frozen Set, and slices of a large frozen Array" do
+    expect(in_child(<<~RUBY)).to eq [50_000, 40]
+      require "set"
+      atoms = in_ractor { [Set.new(1..50_000), [*1..50_000].freeze[7, 40]].map { Atom.new(_1.freeze) } }
+      eventually { Ractor.count == 1 }
+      atoms.map { _1.value.size }
+    RUBY
+  end
 end

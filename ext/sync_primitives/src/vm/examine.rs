@@ -7,7 +7,7 @@ use magnus::{Ruby, Value};
 use rb_sys::VALUE;
 
 use super::blockers::Blockers;
-use super::faults::{ASKING_MOVES_BUFFERS, FROZEN_IO_IS_SHAREABLE};
+use super::faults::{ASKING_MOVES_BUFFERS, FROZEN_IO_IS_SHAREABLE, RACTORS_COLLECT_ALONE};
 use super::flag::{self, is_flagged, is_frozen, rb_ractor_shareable_p_continue};
 use super::graph::{self, Kind};
 use super::layout::lender;
@@ -123,10 +123,7 @@ fn look(value: Value, mut budget: usize, blockers: Option<&Blockers>) -> Result<
                 if matches!(kind, Kind::Opaque | Kind::Shareable) && !ask_ruby(part) {
                     blocker = Some(part);
                 }
-                // Securing a lender reads each of its elements.
-                let lender = lender(part).filter(|&it| kind == Kind::Array && !is_flagged(it));
-                budget =
-                    budget.saturating_sub(lender.map_or(0, |it| rb_sys::RARRAY_LEN(it) as usize));
+                budget = budget.saturating_sub(unstoppable_work(part, kind));
                 let is_open = blocker.is_none() && budget > 0;
                 let screen = |inner| {
                     budget = budget.saturating_sub(1);
@@ -141,6 +138,7 @@ fn look(value: Value, mut budget: usize, blockers: Option<&Blockers>) -> Result<
                         Found::Visit
                     }
                 };
+                let kind = if is_open { kind } else { Kind::Internal };
                 stopped = walk.enter(kind, screen).is_none() || !is_open;
                 depth = depth.max(walk.depth());
                 if stopped {
@@ -161,6 +159,22 @@ fn look(value: Value, mut budget: usize, blockers: Option<&Blockers>) -> Result<
         None if blocker.is_some() => Verdict::Unshareable,
         None => Verdict::TooLarge,
     })
+}
+
+/// About how many references must be read to get past this part, with no way to stop early.
+#[inline]
+fn unstoppable_work(raw: VALUE, kind: Kind) -> usize {
+    match kind {
+        // Securing a lender reads each of its elements.
+        Kind::Array if RACTORS_COLLECT_ALONE => {
+            let lender = lender(raw).filter(|&it| !is_flagged(it));
+            // SAFETY: an Array borrows only from an Array.
+            lender.map_or(0, |it| unsafe { rb_sys::RARRAY_LEN(it) } as usize)
+        }
+        // A mark function, such as a Set's, always runs to its end.
+        Kind::Native => super::layout::native_bytes(raw) / size_of::<[VALUE; 4]>(),
+        _ => 0,
+    }
 }
 
 /// For a class, which Ruby may flag late, or a frozen Method. Ruby is not let go on to their parts.

@@ -165,10 +165,15 @@ unsafe fn secure(lender: VALUE) -> bool {
     unsafe {
         // An Array's lender counts its borrowers, with no lock, unless it is frozen.
         freeze(lender);
-        if graph::class_of(lender) != 0 && !graph::each_part(lender, kind, is_flagged) {
-            // The program can see this lender, so a flag on it would be a lie. Only a collector of
-            // one Ractor needs the flag.
-            return !RACTORS_COLLECT_ALONE;
+        // A flag on a lender that the program can see might be a lie. Only a collector of one
+        // Ractor needs the flag.
+        if graph::class_of(lender) != 0 {
+            if !RACTORS_COLLECT_ALONE {
+                return true;
+            }
+            if !graph::each_part(lender, kind, is_flagged) {
+                return false;
+            }
         }
         if only_ruby_can_flag() {
             return graph::each_part(lender, kind, is_flagged)

@@ -41,7 +41,10 @@ pub fn init(ruby: &Ruby) -> Result<()> {
     // The flags that each type of object uses in its own way.
     let own_flags =
         |raw| flags(raw) as usize & (0xfffff << rb_sys::ruby_fl_ushift::RUBY_FL_USHIFT as u32);
-    IDENTITY_HASH.store(own_flags(by_identity.as_raw()) & !own_flags(hash), Relaxed);
+    let large = ruby.hash_from_iter((0..64).map(|key| (key, key)));
+    let large: Value = large.funcall("compare_by_identity", ())?;
+    let in_both = own_flags(by_identity.as_raw()) & own_flags(large.as_raw());
+    IDENTITY_HASH.store(in_both & !own_flags(hash), Relaxed);
     // SAFETY: each call is made on the type that it takes. Every field of the data type is a pointer,
     // an optional function or an integer. With no functions, Ruby does nothing with the data pointer.
     // The type is leaked, so it outlives the object.
@@ -111,6 +114,19 @@ pub(super) fn lender(raw: VALUE) -> Option<VALUE> {
     };
     // SAFETY: `init` found the lender in that word of a borrower of this type.
     Some(unsafe { word(raw, index.load(Relaxed)) })
+}
+
+/// The memory that a native object says it owns. `raw` is of [`Kind::Native`](super::graph::Kind).
+pub(super) fn native_bytes(raw: VALUE) -> usize {
+    if heap_type(raw) != ruby_value_type::RUBY_T_DATA as VALUE {
+        return 0;
+    }
+    // SAFETY: such a `T_DATA` object is typed, and its size function expects its data, if it has any.
+    unsafe {
+        let data = rb_sys::RTYPEDDATA_GET_DATA(raw);
+        let size = (*rb_sys::RTYPEDDATA_TYPE(raw)).function.dsize.filter(|_| !data.is_null());
+        size.map_or(0, |size| size(data) as usize)
+    }
 }
 
 /// The data pointer of an object of exactly this type, which does not embed its data.
