@@ -16,6 +16,9 @@ module SyncPrimitives
   # A pool with +when_full: :raise+ had no room for a job.
   class QueueFullError < Error; end
 
+  # A wait with no timeout would have closed a circle, in which each party waits for the next.
+  class DeadlockError < ThreadError; end
+
   class AtomicCountDownLatch
     # The ancestor of the errors that only a latch raises.
     class Error < SyncPrimitives::Error; end

@@ -60,7 +60,7 @@ module SyncPrimitives
     # @return [Enumerator] leaving it early drops the items that have not started
     def stream(items, job = nil, ordered: true, &block)
       job = item_job(items, job, block)
-      Enumerator.new { |results| Mapping.new(self, job, nil).stream(items, ordered) { |result| results << result } }
+      Enumerator.new { |results| Streaming.new(self, job, ordered).stream(items) { |result| results << result } }
     end
 
     # @!method max_size
@@ -84,6 +84,15 @@ module SyncPrimitives
     # @!method active_count
     #   How many jobs are running.
     #   @return [Integer]
+
+    # @!method stats
+    #   Figures for monitoring: the workers (+size+), the jobs that are +active+ and +queued+, the totals
+    #   +completed+, +failed+ and +cancelled+, and +latency+, the seconds that the oldest queued job has waited.
+    #   @return [Hash{Symbol => Numeric}] frozen
+
+    # @!method name
+    #   The name that it was given.
+    #   @return [String, nil]
 
     # @!method wait_idle(seconds = nil, timeout: nil)
     #   Waits until no job is queued or running. Timed jobs that are not due do not count.
@@ -131,8 +140,7 @@ module SyncPrimitives
     end
 
     def inspect_state
-      name, workers = Native.describe(self)
-      "#{"name=#{name.inspect} " if name}size=#{workers} queue_size=#{queue_size} " \
+      "#{"name=#{name.inspect} " if name}size=#{stats[:size]} queue_size=#{queue_size} " \
         "active_count=#{active_count}#{' shutdown' if shutdown?}"
     end
   end

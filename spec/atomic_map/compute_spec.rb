@@ -38,7 +38,7 @@ RSpec.describe SyncPrimitives::AtomicMap, "while a block computes a key" do
     other = blocked { lazy.value }
     holder = blocked { map.compute(:key) { outcome { lazy.value }.class } }
     2.times { gate << true }
-    expect([outcome { other.value }.class, holder.value]).to eq [ThreadError, ThreadError]
+    expect([outcome { other.value }.class, holder.value]).to all(be <= ThreadError)
   end
 
   it "lets fibers under a scheduler wait for each other" do

@@ -66,7 +66,7 @@ RSpec.describe SyncPrimitives::AtomicMap, "between Ractors" do
   end
 
   it "raises ThreadError when a block waits for a default block that needs its key" do
-    expect(in_child(<<~RUBY)).to eq ThreadError
+    expect(in_child(<<~RUBY)).to be <= ThreadError
       map = AtomicMap.new { |its, key| its[key] = 1 }
       in_ractor(map) { |its| outcome { its.compute(:key) { its[:key] } }.class }
     RUBY

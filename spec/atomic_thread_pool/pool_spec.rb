@@ -142,6 +142,10 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
       expect(at_limit(2, "[pool.submit { 2 }.value, pool.size]")).to match [[2, be_between(1, 2)], [1] * 3, 2, true]
     end
 
+    it "answers size and a timed wait meanwhile, if it was the last" do
+      expect(at_limit(1, "[pool.size, pool.wait_idle(0.01)]").first).to match [be <= 1, be(true).or(be(false))]
+    end
+
     it "runs the queue once there is a thread again, if it was the last" do
       expect(at_limit(1, "queued.map(&:state)")).to eq [[:pending] * 3, [1] * 3, 1, true]
     end
@@ -177,5 +181,32 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     2.times { pool.post { sleep } }
     expect { Timeout.timeout(0.02) { pool.submit { sleep } } }.to raise_error(Timeout::Error)
     pool.kill && pool.shutdown
+  end
+
+  it "lets a timeout round a wait end the wait, and not the job that it waited for" do
+    pool = described_class.new(size: 1)
+    gate = Queue.new
+    child, error = pool.submit do
+      future = pool.submit { gate.pop }
+      [future, outcome { Timeout.timeout(0.02) { future.value } }]
+    end.value
+    expect([error.class, (gate << :done) && child.value, pool.shutdown]).to eq [Timeout::Error, :done, true]
+  end
+
+  context "when its caller runs a job" do
+    let(:full) { "pool = AtomicThreadPool.new(size: 1, max_queue: 1, when_full: :caller_runs) << -> { sleep } << -> {}" }
+
+    it "lets a signal handler's exit through" do
+      child = run_script("#{full}\ntrap('TERM') { exit 3 }; pool.submit { Process.kill('TERM', Process.pid) && sleep }")
+      expect([child.status.exitstatus, child.stderr]).to eq [3, ""]
+    end
+
+    it "lets Async's timeout through" do
+      expect(in_child(<<~RUBY)).to eq "Async::TimeoutError"
+        require "async"
+        #{full}
+        Async { |task| outcome { task.with_timeout(0.01) { pool.submit { Event.new.wait } } }.class.name }.wait
+      RUBY
+    end
   end
 end

@@ -51,4 +51,34 @@ RSpec.shared_examples "a pool that maps" do
   it "checks a stream's arguments at once" do
     expect(with_pool("[outcome { POOL.stream(1) { 1 } }, outcome { POOL.stream([1]) }]")).to all(be_a(ArgumentError))
   end
+
+  it "keeps every worker busy although the slow items are all at the start" do
+    expect(with_pool(<<~RUBY, "size: 4")).to eq [*0...400]
+      mapping = background { POOL.map(0...400) { |index| (index >= 24 || GATE.call) && index } }
+      eventually { GATE.waiting == 4 } && GATE.open && mapping.value
+    RUBY
+  end
+
+  it "runs each item once while workers steal from each other" do
+    expect(with_pool(<<~RUBY, "size: 5")).to eq [true, 3000]
+      lists = Array.new(30) { POOL.map(Array.new(100, &:to_s)) { |text| (LOG << 1) && (text.size > 1 || sleep(0.0003)) && text } }
+      [lists.all?(Array.new(100, &:to_s)), LOG.size]
+    RUBY
+  end
+
+  it "streams the results of the items that a failing source gave, and then its error" do
+    expect(with_pool(<<~RUBY)).to eq [[0, 2, 4, 6, 8], IOError]
+      seen = []
+      source = Enumerator.new { |items| 5.times { items << _1 } && raise(IOError) }
+      [seen, outcome { POOL.stream(source, Tours::Double).each { seen << _1 } }.class]
+    RUBY
+  end
+
+  it "does not lengthen the backtrace of an error that is raised again and again" do
+    expect(with_pool(<<~RUBY)).to eq [1, 1]
+      FAILED = Future.new.tap { _1.reject(outcome { raise IOError }) }
+      backtraces = Array.new(5) { outcome { POOL.map([1, 2]) { FAILED.value } }.backtrace.dup }
+      [backtraces.map(&:size).uniq.size, backtraces.last.grep(/item 0/).size]
+    RUBY
+  end
 end

@@ -72,4 +72,23 @@ RSpec.shared_examples "a pool with options" do
         .to eq [:cancelled, SyncPrimitives::CancelledError]
     end
   end
+
+  it "has a name, and counts its jobs" do
+    stats, latency = with_pool(<<~RUBY, "size: 1, name: 'mail', on_error: ->(_) {}")
+      POOL << Tours::Double << job { raise "failed" }
+      [POOL.submit(Tours::Double), POOL.submit { raise "failed" }].each(&:wait) && POOL.map(1..50, Tours::Double)
+      occupy(1) && POOL.submit(GATE).cancel && sleep(0.02)
+      [[POOL.name, POOL.stats.frozen?, POOL.stats.except(:latency)], POOL.stats[:latency]]
+    RUBY
+    expect(stats).to eq ["mail", true, { size: 1, active: 1, queued: 1, completed: 52, failed: 2, cancelled: 1 }]
+    expect(latency).to be >= 0.02
+  end
+
+  it "gives a submitter its turn although timers keep the queue full" do
+    expect(with_pool(<<~RUBY, "size: 1, max_queue: 1")).to eq 2
+      3.times { POOL.every(0.001, run_now: true) { sleep 0.005 } }
+      eventually { POOL.queue_size == 2 }
+      POOL.submit(Tours::Double, timeout: 20).value
+    RUBY
+  end
 end

@@ -164,9 +164,10 @@ module Tours
       guide.call(:submit_after, 0.001, Double, 4)
       [0, 3600].each { |interval| guide.call(:every, interval, Double) }
       %i[map stream].each { |name| guide.call(name, 1..3, Double) }
-      guide.each_of(:wait_idle, :max_size, :idle_count)
+      guide.each_of(:wait_idle, :max_size, :idle_count, :name)
       guide.each_of(:size, :length, :queue_size, :queue_length, :active_count, :shutdown, :shutdown?, :kill)
       guide.call(:<<, Double)
+      guide.call(:stats)
     end
     alias ractor_pool atomic_thread_pool
 

@@ -2,11 +2,12 @@
 
 use std::sync::LazyLock;
 
+use magnus::Ruby;
 use magnus::prelude::*;
-use magnus::{Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
 
 use crate::Result;
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj};
 use crate::vm::ractor::Local;
 use crate::vm::value::Held;
@@ -71,8 +72,10 @@ pub fn is_one_of_several(ruby: &Ruby) -> bool {
 /// Whether the main Ractor has finished, and is killing the others. Any Ractor may ask: the main one
 /// pins the thread, and `alive?` only reads its status.
 pub fn process_is_exiting(ruby: &Ruby) -> Result<bool> {
-    match FIRST_THREAD.with(|first| first.0) {
-        Some(thread) => Ok(!thread.get(ruby).funcall::<_, _, Value>("alive?", ())?.to_bool()),
-        None => Ok(false),
-    }
+    let first = match is_main(ruby) {
+        true => Some(Held::new(ruby.thread_main())),
+        false => FIRST_THREAD.with(|first| first.0),
+    };
+    let is_alive = |thread: Held| thread.get(ruby).funcall(names().is_alive(ruby), ());
+    Ok(first.map(is_alive).transpose()? == Some(false))
 }

@@ -35,8 +35,10 @@ module SyncPrimitives
         first.backtrace_locations(0, 1).to_a.empty?
       end
 
-      def start_ractor(pool)
-        Ractor.new(pool) { |own_pool| Native.work(own_pool) }
+      def killed? = Thread.current.status == "aborting"
+
+      def start_ractor(pool, spare)
+        Ractor.new(pool, spare) { |*arguments| Native.work(*arguments) }
       end
     end
   end

@@ -72,9 +72,13 @@ module SyncPrimitives
         nil
       end
 
-      # Whether an error that came out of a job or callback was meant for the code below it.
+      # Whether an error that came out of a job or callback was meant for the code below it. An
+      # +exit+ may have come from a signal handler, on the one thread that runs those.
       def interrupt?(error)
-        SignalException === error || INTERRUPTS.include?(error.class.name)
+        return Thread.current == Thread.main && Ractor.current == Ractor.main if SystemExit === error
+
+        name = error.class.name
+        SignalException === error || INTERRUPTS.include?(name) || (name == "Async::TimeoutError" && !Fiber.blocking?)
       end
 
       def print_error(error, source = Thread.current.name || "a job's caller")

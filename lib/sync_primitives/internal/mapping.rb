@@ -1,50 +1,27 @@
 # frozen_string_literal: true
 
 module SyncPrimitives
-  # One run of a pool's +map+ or +stream+.
+  # One run of a pool's +map+.
+  #
+  # The items go out in batches, which hides the cost of a job. Once fewer batches are left than there
+  # are workers, thieves are sent to split the longest, so that no worker is idle while an item waits.
   # @api private
-  class Mapping
-    # How many items a stream reads ahead, for each worker.
-    LOOKAHEAD = 8
-
-    def initialize(pool, job, timeout)
-      @pool = pool
-      @job = job
-      @countdown = Countdown.new(timeout)
-      @in_place = Native.calls_in_place?(pool)
-      @limit = AtomicInteger.new(2**62)
-      @spare_jobs = []
-      @futures = []
-      @batches = []
-    end
-
+  class Mapping < Batching
     # Every item is copied before any runs, so one that cannot be changes nothing.
     def map(items)
-      split(items).each { |batch| submit(batch) if batch.indices.first < @limit.value }
+      split(items).each { |batch| submit(batch) if batch.first < @limit.value }
+      @settled = {} # a future and its batch, by the index of the first item
       results = []
-      results.concat(take(0)) until @futures.empty?
+      collect(results) while results.size < items.size
       results
     ensure
-      stop
-    end
-
-    def stream(items, ordered, &block)
-      window = @pool.max_size * LOOKAHEAD
-      index = -1
-      items.each_entry do |item|
-        submit(batch([item], index += 1))
-        yield_settled(ordered, window - 1, &block)
-        yield_settled(ordered, 0, &block) if index >= @limit.value
-      end
-      yield_settled(ordered, 0, &block)
-    ensure
+      @listener&.cancel
       stop
     end
 
     private
 
-    # Each batch is a share of what is left, so the first ones are large enough to hide the cost of a
-    # job, and the last small enough for the workers to finish together.
+    # Each batch is a share of what is left, so the last ones are small.
     def split(items)
       shares = @pool.max_size * 4
       batches = []
@@ -57,50 +34,36 @@ module SyncPrimitives
       batches
     end
 
-    # No two batches that may run at once have the same copy of a block, because it keeps its $~ in itself.
-    def batch(items, first)
-      job = @spare_jobs.pop || Native.fit(@pool, @job)
-      Batch.new(job, items, first..(first + items.size - 1), @limit, @in_place)
-    end
+    # Waits for one more batch, and adds the results that are next in order.
+    def collect(results)
+      raise CancelledError, "the job was cancelled" if @batches.empty?
 
-    def submit(batch)
-      @futures << Native.submit_batch(@pool, batch, @countdown.left)
-      @batches << batch
-    end
-
-    # Yields the results that are ready, and waits for more while over +allowed+ are outstanding.
-    def yield_settled(ordered, allowed, &block)
-      until @futures.empty?
-        position = next_position(ordered, @futures.size > allowed) or return
-        take(position).each(&block)
+      send_thieves if @batches.size < @pool.max_size
+      batch = @batches.delete(future = next_settled)
+      had_items = batch.first && !(future.fulfilled? && future.value.empty?)
+      had_items ? @settled[batch.first] = [future, batch] : @spare_jobs << batch.job
+      while (settled = @settled.delete(results.size))
+        results.concat(results_of(*settled))
       end
     end
 
-    def next_position(ordered, may_wait)
-      return (0 if may_wait || @futures.first.done?) if ordered
-
-      @futures.index(&:done?) || (@futures.index(Future.each_settled(@futures).first) if may_wait)
+    def next_settled
+      @taken = @listener ? @taken + 1 : 0
+      Native.next_settled(@listener ||= Native.each(@batches.keys), @taken, @countdown.left)
     end
 
-    def take(position)
-      future = @futures[position]
-      raise TimeoutError, "the future did not settle in time" unless future.wait(@countdown.left)
-
-      @futures.delete_at(position)
-      batch = @batches.delete_at(position)
-      @spare_jobs << batch.job
-      future.rejected? ? raise_from(future.error, @limit.value.clamp(batch.indices)) : future.value
+    # A pool that is full or closed has no idle worker for them.
+    def send_thieves
+      victims = @batches.values.select { |batch| batch.left.positive? && batch.first < @limit.value }
+      victims.sort_by { |batch| -batch.left }.cycle.first(thieves_for(victims)).each do |victim|
+        submit(victim.thief(own_job), 0)
+        @listener&.cancel
+        @listener = nil
+      end
+    rescue TimeoutError, AtomicThreadPool::EnqueuedWorkAfterShutdownError
+      nil
     end
 
-    def raise_from(error, index)
-      place = "#{__FILE__}:#{__LINE__}:in 'item #{index}'"
-      error.set_backtrace([*error.backtrace, place, *caller]) unless error.frozen?
-      raise error, cause: error.cause
-    end
-
-    def stop
-      @limit.value = 0
-      @futures.each(&:cancel)
-    end
+    def thieves_for(victims) = [@pool.max_size - @batches.size, victims.sum(&:left)].min
   end
 end

@@ -28,6 +28,9 @@ const LOOKS: u32 = 32;
 static STRIPES: [Stripe; 1 << STRIPE_BITS] =
     [const { Stripe(CachePadded::new(AtomicU8::new(FREE))) }; 1 << STRIPE_BITS];
 
+/// The mutex of every [`OuterLock`].
+static OUTER: Stripe = Stripe(CachePadded::new(AtomicU8::new(FREE)));
+
 /// Written only in a new child, which has one thread.
 static GENERATION: AtomicU32 = AtomicU32::new(0);
 
@@ -44,7 +47,7 @@ pub struct Lock<T> {
     used_in: AtomicU32,
 }
 
-// SAFETY: `data` is reached only in `with_priority`, under a mutex, so one thread has it at a time.
+// SAFETY: `data` is reached only in `under`, always with the same mutex, so one thread has it at a time.
 unsafe impl<T: Send> Sync for Lock<T> {}
 
 impl<T: AfterFork> Lock<T> {
@@ -62,8 +65,14 @@ impl<T: AfterFork> Lock<T> {
     #[inline(always)]
     pub fn with_priority<R>(&self, priority: Priority, section: impl FnOnce(&mut T) -> R) -> R {
         let hash = (std::ptr::from_ref(self).addr() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let _guard = STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize].lock(priority);
-        // SAFETY: `self` cannot move while it is borrowed, so all who borrow it take this mutex.
+        self.under(&STRIPES[(hash >> (u64::BITS - STRIPE_BITS)) as usize], priority, section)
+    }
+
+    #[inline(always)]
+    fn under<R>(&self, mutex: &Stripe, priority: Priority, section: impl FnOnce(&mut T) -> R) -> R {
+        let _guard = mutex.lock(priority);
+        // SAFETY: all who borrow `self` take this mutex. It is `OUTER` inside an `OuterLock`, and
+        // otherwise goes by the address, which cannot change during a borrow.
         let data = unsafe { &mut *self.data.get() };
         if self.used_in.load(Relaxed) != generation() {
             self.repair(data);
@@ -75,6 +84,19 @@ impl<T: AfterFork> Lock<T> {
     fn repair(&self, data: &mut T) {
         self.used_in.store(generation(), Relaxed);
         data.after_fork();
+    }
+}
+
+/// The one lock under which a [`Lock`] may be taken. It is never taken under another.
+pub struct OuterLock<T>(Lock<T>);
+
+impl<T: AfterFork> OuterLock<T> {
+    pub fn new(data: T) -> Self {
+        Self(Lock::new(data))
+    }
+
+    pub fn with<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
+        self.0.under(&OUTER, Priority::Normal, section)
     }
 }
 
@@ -137,13 +159,13 @@ impl Drop for Guard<'_> {
 /// Makes every [`Lock`] safe across `fork`. Call it before the first fork.
 pub fn survive_forks() {
     extern "C" fn before() {
-        for stripe in &STRIPES {
+        for stripe in [&OUTER].into_iter().chain(&STRIPES) {
             std::mem::forget(stripe.lock(Priority::Normal));
         }
     }
 
     extern "C" fn in_parent() {
-        for stripe in &STRIPES {
+        for stripe in [&OUTER].into_iter().chain(&STRIPES) {
             drop(Guard(stripe));
         }
     }

@@ -4,6 +4,8 @@ use super::{AfterFork, Priority};
 
 pub struct Lock<T>(loom::sync::Mutex<T>);
 
+pub type OuterLock<T> = Lock<T>;
+
 impl<T: AfterFork> Lock<T> {
     pub fn new(data: T) -> Self {
         Self(loom::sync::Mutex::new(data))

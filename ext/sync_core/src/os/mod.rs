@@ -1,13 +1,15 @@
-//! The operating system. All of the core's `unsafe` code is in `notifier` and `lock`.
+//! The operating system. All of the core's `unsafe` code is in `clock`, `lock` and `notifier`.
 
 pub mod alarm;
+#[allow(unsafe_code)]
+pub mod clock;
 #[allow(unsafe_code)]
 #[cfg_attr(loom, path = "lock_model.rs")]
 mod lock;
 #[allow(unsafe_code)]
 mod notifier;
 
-pub use lock::{Lock, generation, survive_forks};
+pub use lock::{Lock, OuterLock, generation, survive_forks};
 pub use notifier::Notifier;
 
 /// State that can be repaired in a forked child.

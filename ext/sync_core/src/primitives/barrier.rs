@@ -141,6 +141,7 @@ struct Arrive {
 impl Wait for Arrive {
     type State = State;
     type Output = Arrival;
+    const WHAT: &'static str = "the other parties of a CyclicBarrier";
 
     fn list(state: &mut State) -> &mut WaitList {
         &mut state.waiters

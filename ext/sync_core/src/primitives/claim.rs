@@ -1,27 +1,40 @@
-//! A claim on something that one caller is computing, and the graph of who waits for whom.
+//! A claim on something that one caller is computing, such as a key of a map.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::promise::{Outcome, Promise};
-use crate::atomic::{Acquire, AtomicU8, AtomicU64, Relaxed, Release};
-use crate::os::{AfterFork, Lock};
-use crate::wait::{Deadline, Sleeper, Waited};
-
-/// A caller, by two numbers that no other live caller has.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Party {
-    pub thread: u64,
-    pub fiber: u64,
-}
+use crate::atomic::{AtomicU64, Relaxed};
+use crate::os::AfterFork;
+use crate::wait::graph::Owned;
+pub use crate::wait::graph::Party;
+use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
 
 pub struct Claim {
-    /// The graph reads these under its own lock, so it cannot take the promise's.
+    /// The owner, or zeros. They are written under the lock, and a map reads them under its own.
     thread: AtomicU64,
     fiber: AtomicU64,
-    released: AtomicU8,
-    /// A fork orphans it, which ends a wait as a release does.
-    end: Promise<()>,
+    state: Monitor<State>,
+}
+
+struct State {
+    held: bool,
+    waiters: WaitList,
+}
+
+impl AfterFork for State {
+    fn after_fork(&mut self) {
+        self.held = false;
+        self.waiters.forget_all();
+    }
+}
+
+/// A waiter's turn to try again. The next waiter sleeps on until it is dropped, so a crowd that
+/// wants one key wakes one at a time.
+pub struct Turn(Option<Arc<Claim>>);
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|claim| claim.release());
+    }
 }
 
 impl Claim {
@@ -30,89 +43,85 @@ impl Claim {
         Arc::new(Self {
             thread: AtomicU64::new(owner.thread),
             fiber: AtomicU64::new(owner.fiber),
-            released: AtomicU8::new(0),
-            end: Promise::new(Some(())),
+            state: Monitor::new(State { held: true, waiters: WaitList::default() }),
         })
     }
 
     pub fn pass_to(&self, owner: Party) {
+        self.state.read(|_| self.set_owner(owner));
+    }
+
+    pub fn owner(&self) -> Option<Party> {
+        let owner = Party { thread: self.thread.load(Relaxed), fiber: self.fiber.load(Relaxed) };
+        (owner.thread != 0).then_some(owner)
+    }
+
+    /// Gives the first waiter its turn.
+    pub fn release(&self) {
+        self.state.update(|state, wakeups| {
+            self.set_owner(Party::default());
+            state.pass_on(wakeups);
+        });
+    }
+
+    /// Waits until it is released and it is the turn of `waiter`, which then counts as its owner.
+    pub fn wait<Z: Sleeper>(
+        self: &Arc<Self>,
+        waiter: Party,
+        deadline: Deadline,
+        sleeper: &mut Z,
+    ) -> Waited<Turn, Z> {
+        let was_granted = self.state.wait(UntilReleased, deadline, sleeper)?;
+        Ok(was_granted.map(|granted| {
+            Turn(granted.then(|| {
+                self.pass_to(waiter);
+                Arc::clone(self)
+            }))
+        }))
+    }
+
+    fn set_owner(&self, owner: Party) {
         self.thread.store(owner.thread, Relaxed);
         self.fiber.store(owner.fiber, Relaxed);
     }
+}
 
-    /// `None` once it is released.
-    pub fn owner(&self) -> Option<Party> {
-        (self.released.load(Acquire) == 0)
-            .then(|| Party { thread: self.thread.load(Relaxed), fiber: self.fiber.load(Relaxed) })
-    }
-
-    /// Every waiter looks again, so one that gives up has nothing to hand on.
-    pub fn release(&self) {
-        self.released.store(1, Release);
-        self.end.settle(Outcome::Fulfilled(()));
-    }
-
-    pub fn wait<Z: Sleeper>(&self, deadline: Deadline, sleeper: &mut Z) -> Waited<(), Z> {
-        Ok(self.end.wait(deadline, sleeper)?.map(drop))
+impl Owned for Claim {
+    fn owners(&self, _: Party) -> Vec<Party> {
+        Vec::from_iter(self.state.read(|state| self.owner().filter(|_| state.held)))
     }
 }
 
-/// One graph serves all claims, so that it sees a cycle through several objects.
-pub struct WaitGraph(Lock<Edges>);
-
-/// What each blocked thread or fiber waits for. A signal handler's wait goes on top.
-#[derive(Default)]
-struct Edges(HashMap<u64, Vec<Arc<Claim>>>);
-
-impl AfterFork for Edges {
-    fn after_fork(&mut self) {
-        self.0.clear();
+impl State {
+    fn pass_on(&mut self, wakeups: &mut Wakeups) {
+        self.held = self.waiters.signal_first(Signal::Granted, wakeups);
     }
 }
 
-impl Default for WaitGraph {
-    fn default() -> Self {
-        Self(Lock::new(Edges::default()))
+struct UntilReleased;
+
+impl Wait for UntilReleased {
+    type State = State;
+    /// Whether the waiter has to pass the turn on.
+    type Output = bool;
+    const WHAT: &'static str = "a value that is being computed";
+    const EXCLUSIVE: bool = true;
+
+    fn list(state: &mut State) -> &mut WaitList {
+        &mut state.waiters
     }
-}
 
-/// A wait in the graph, until it is dropped.
-pub struct Edge<'a> {
-    graph: &'a WaitGraph,
-    waiter: u64,
-}
-
-impl WaitGraph {
-    /// Records that `waiter`, a party's thread or just its fiber, is blocked on `claim`. `None` if
-    /// the owner cannot go on until the waiter does. Looking and recording are one step, so of two
-    /// that close a cycle at once, one sees it.
-    pub fn enter(&self, waiter: u64, claim: &Arc<Claim>) -> Option<Edge<'_>> {
-        let entered = self.0.with(|Edges(edges)| {
-            let blocker = |owner: &Party| {
-                [owner.fiber, owner.thread].iter().find_map(|id| edges.get(id)?.last())?.owner()
-            };
-            let deadlock = std::iter::successors(claim.owner(), blocker)
-                .take(edges.len() + 1)
-                .any(|owner| owner.fiber == waiter || owner.thread == waiter);
-            if !deadlock {
-                edges.entry(waiter).or_default().push(Arc::clone(claim));
-            }
-            !deadlock
-        });
-        entered.then(|| Edge { graph: self, waiter })
+    fn poll(&mut self, state: &mut State, _: Option<Ticket>, _: &mut Wakeups) -> Option<bool> {
+        (!state.held).then_some(false)
     }
-}
 
-impl Drop for Edge<'_> {
-    fn drop(&mut self) {
-        self.graph.0.with(|Edges(edges)| {
-            let is_last = edges.get_mut(&self.waiter).is_some_and(|claims| {
-                claims.pop();
-                claims.is_empty()
-            });
-            if is_last {
-                edges.remove(&self.waiter);
-            }
-        });
+    fn outcome(&self, _: bool) -> Option<bool> {
+        Some(true)
+    }
+
+    fn withdraw(&self, state: &mut State, signal: Option<Signal>, wakeups: &mut Wakeups) {
+        if signal.is_some() {
+            state.pass_on(wakeups);
+        }
     }
 }

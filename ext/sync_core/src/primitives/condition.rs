@@ -90,6 +90,7 @@ impl Wait for Notified {
     type State = State;
     /// Whether a notification was spent on this waiter.
     type Output = bool;
+    const WHAT: &'static str = "an AtomicConditionVariable or an Atom";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut State) -> &mut WaitList {

@@ -59,6 +59,7 @@ struct UntilSet;
 impl Wait for UntilSet {
     type State = State;
     type Output = ();
+    const WHAT: &'static str = "an Event";
 
     fn list(state: &mut State) -> &mut WaitList {
         &mut state.waiters

@@ -35,11 +35,8 @@ impl<T: Copy> Fifo<T> {
         self.items.shrink_to(KEPT.max(self.items.len() * 2));
     }
 
-    pub(super) fn remove(&mut self, item: T)
-    where
-        T: PartialEq,
-    {
-        remove(&mut self.items, item);
+    pub(super) fn remove(&mut self, is_wanted: impl Fn(&T) -> bool) -> Option<T> {
+        remove(&mut self.items, is_wanted)
     }
 
     pub(super) fn clear(&mut self) {
@@ -85,8 +82,8 @@ impl<T: Copy> Fifo<T> {
 }
 
 /// Looks from both ends at once, since the item is usually among the oldest or the newest.
-pub(super) fn remove<T: PartialEq>(items: &mut VecDeque<T>, item: T) -> Option<T> {
+pub(super) fn remove<T>(items: &mut VecDeque<T>, is_wanted: impl Fn(&T) -> bool) -> Option<T> {
     let last = items.len().checked_sub(1)?;
     let mut indices = (0..=last / 2).flat_map(|index| [index, last - index]);
-    items.remove(indices.find(|&index| items[index] == item)?)
+    items.remove(indices.find(|&index| is_wanted(&items[index]))?)
 }

@@ -132,6 +132,7 @@ struct UntilOpen;
 impl Wait for UntilOpen {
     type State = State;
     type Output = Released;
+    const WHAT: &'static str = "an AtomicCountDownLatch";
 
     fn list(state: &mut State) -> &mut WaitList {
         &mut state.waiters

@@ -24,6 +24,18 @@ pub enum Outcome<T> {
     Orphaned,
 }
 
+impl<T> Outcome<T> {
+    #[inline]
+    pub fn kind(self) -> Outcome<()> {
+        match self {
+            Self::Fulfilled(_) => Outcome::Fulfilled(()),
+            Self::Rejected(_) => Outcome::Rejected(()),
+            Self::Cancelled => Outcome::Cancelled,
+            Self::Orphaned => Outcome::Orphaned,
+        }
+    }
+}
+
 struct State<T> {
     phase: Phase<T>,
     waiters: WaitList,
@@ -98,12 +110,18 @@ impl<T: Copy> Promise<T> {
 
     /// False if it was settled already. Otherwise the caller is to tell the listeners.
     pub fn settle(&self, outcome: Outcome<T>) -> bool {
-        self.settle_if(outcome, |phase| !phase.is_settled())
+        self.settle_noting(outcome, || ())
     }
 
-    /// False if the job has started, or the promise is settled.
-    pub fn cancel(&self) -> bool {
-        self.settle_if(Outcome::Cancelled, |phase| matches!(phase, Phase::Pending(_)))
+    /// As `settle`. If it settles, `note` runs under the lock, before anyone can see the outcome.
+    #[inline]
+    pub fn settle_noting(&self, outcome: Outcome<T>, note: impl FnOnce()) -> bool {
+        self.settle_if(outcome, |phase| !phase.is_settled(), note)
+    }
+
+    /// As `settle_noting`, and false too if the job has started.
+    pub fn cancel(&self, note: impl FnOnce()) -> bool {
+        self.settle_if(Outcome::Cancelled, |phase| matches!(phase, Phase::Pending(_)), note)
     }
 
     pub fn phase(&self) -> Phase<T> {
@@ -145,6 +163,11 @@ impl<T: Copy> Promise<T> {
         })
     }
 
+    /// Its listener, if it has exactly one.
+    pub fn only_listener(&self) -> Option<T> {
+        self.0.read(|state| state.listeners.as_ref().filter(|all| all.len() == 1).map(|all| all[0]))
+    }
+
     /// Whether it was a listener that had yet to be told.
     pub fn unlisten(&self, listener: T) -> bool
     where
@@ -153,7 +176,7 @@ impl<T: Copy> Promise<T> {
         self.0
             .update(|state, _| {
                 let listeners = state.listeners.as_mut()?;
-                let removed = super::fifo::remove(listeners, listener);
+                let removed = super::fifo::remove(listeners, |&it| it == listener);
                 state.listeners.take_if(|listeners| listeners.is_empty());
                 removed
             })
@@ -197,10 +220,17 @@ impl<T: Copy> Promise<T> {
         })
     }
 
-    fn settle_if(&self, outcome: Outcome<T>, allowed: impl FnOnce(Phase<T>) -> bool) -> bool {
+    #[inline]
+    fn settle_if(
+        &self,
+        outcome: Outcome<T>,
+        allowed: impl FnOnce(Phase<T>) -> bool,
+        note: impl FnOnce(),
+    ) -> bool {
         self.0.update(|state, wakeups| {
             let allowed = allowed(state.phase);
             if allowed {
+                note();
                 state.phase = Phase::Settled(outcome);
                 state.waiters.signal_all(Signal::Retry, wakeups);
             }
@@ -214,6 +244,7 @@ struct UntilSettled<'a, T>(&'a dyn Fn() -> bool, std::marker::PhantomData<T>);
 impl<T: Copy> Wait for UntilSettled<'_, T> {
     type State = State<T>;
     type Output = Option<Outcome<T>>;
+    const WHAT: &'static str = "a Future";
 
     fn list(state: &mut State<T>) -> &mut WaitList {
         &mut state.waiters

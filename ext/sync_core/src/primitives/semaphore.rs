@@ -86,6 +86,7 @@ struct Acquire(u64);
 impl Wait for Acquire {
     type State = State;
     type Output = ();
+    const WHAT: &'static str = "permits of a Semaphore";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut State) -> &mut WaitList {

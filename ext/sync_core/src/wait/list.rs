@@ -5,7 +5,8 @@
 
 use std::collections::VecDeque;
 use std::mem;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use crossbeam_utils::sync::Unparker;
 
@@ -62,16 +63,31 @@ pub enum Signal {
 }
 
 /// A waiter's signal. It is written under the list's lock, and read with or without it.
-pub(super) struct Mailbox(AtomicU8);
+pub(super) struct Mailbox {
+    signal: AtomicU8,
+    /// Empty while the waiter spins, when waking it needs no system call.
+    waker: OnceLock<Waker>,
+    poked: AtomicBool,
+}
 
 impl Mailbox {
     pub(super) fn signal(&self) -> Option<Signal> {
-        match self.0.load(Acquire) {
+        match self.signal.load(Acquire) {
             0 => None,
             1 => Some(Signal::Retry),
             2 => Some(Signal::Granted),
             _ => Some(Signal::Refused),
         }
+    }
+
+    /// Ends the sleep, but not the wait. A waiter that is only just falling asleep may miss it.
+    pub(super) fn poke(&self) {
+        self.poked.store(true, Relaxed);
+        self.waker.get().into_iter().for_each(|waker| waker.wake());
+    }
+
+    pub(super) fn was_poked(&self) -> bool {
+        self.poked.load(Relaxed)
     }
 }
 
@@ -84,8 +100,6 @@ struct Entry {
     /// What the waiter wants, in the state machine's own terms.
     tag: u64,
     mailbox: Arc<Mailbox>,
-    /// `None` while the waiter spins, when waking it needs no system call.
-    waker: Option<Waker>,
 }
 
 /// One word until somebody waits, since most objects are never waited on.
@@ -200,8 +214,12 @@ impl Line {
     }
 
     pub(super) fn join(&mut self, ticket: Ticket, tag: u64) -> Arc<Mailbox> {
-        let mailbox = Arc::new(Mailbox(AtomicU8::new(0)));
-        let entry = Entry { ticket, tag, mailbox: Arc::clone(&mailbox), waker: None };
+        let mailbox = Arc::new(Mailbox {
+            signal: AtomicU8::new(0),
+            waker: OnceLock::new(),
+            poked: AtomicBool::new(false),
+        });
+        let entry = Entry { ticket, tag, mailbox: Arc::clone(&mailbox) };
         let (Ok(index) | Err(index)) = self.find(ticket);
         self.entries.insert(index, entry);
         mailbox
@@ -225,7 +243,7 @@ impl Line {
 
     /// False if the waiter is no longer listed, and so must not sleep.
     pub(super) fn set_waker(&mut self, ticket: Ticket, waker: Waker) -> bool {
-        self.find(ticket).map(|index| self.entries[index].waker = Some(waker)).is_ok()
+        self.find(ticket).map(|index| self.entries[index].mailbox.waker.set(waker)).is_ok()
     }
 
     fn find(&self, ticket: Ticket) -> Result<usize, usize> {
@@ -235,7 +253,7 @@ impl Line {
     /// The first waiter that is not gone.
     #[inline(never)]
     fn first(&mut self) -> Option<&Entry> {
-        while self.entries.front()?.waker.as_ref().is_some_and(|waker| waker.is_gone()) {
+        while self.entries.front()?.mailbox.waker.get().is_some_and(|waker| waker.is_gone()) {
             self.take(0);
         }
         self.entries.front()
@@ -245,8 +263,8 @@ impl Line {
     fn signal_at(&mut self, index: usize, signal: Signal, wakeups: &mut Wakeups) {
         if let Some(entry) = self.take(index) {
             self.away += u32::from(signal == Signal::Retry);
-            entry.mailbox.0.store(signal as u8, Release);
-            wakeups.0.extend(entry.waker);
+            entry.mailbox.signal.store(signal as u8, Release);
+            wakeups.0.extend(entry.mailbox.waker.get().cloned());
         }
     }
 

@@ -2,8 +2,10 @@
 //!
 //! A state machine lives in a [`Monitor`] and owns one or more [`WaitList`]s. It describes each of
 //! its blocking calls as a [`Wait`]. The caller brings a [`Sleeper`]. [`Monitor::wait`] joins them.
+//! The [`graph`] records who sleeps for what.
 
 mod deadline;
+pub mod graph;
 mod list;
 mod monitor;
 mod sleep;

@@ -1,6 +1,8 @@
 //! The one wait function.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::list::Mailbox;
 use super::spin::SpinRecord;
@@ -14,6 +16,9 @@ pub type Waited<T, Z> = Result<Option<T>, <Z as Sleeper>::Error>;
 pub trait Wait {
     type State;
     type Output;
+
+    /// What the caller waits for, in the words of a report: "an Event".
+    const WHAT: &'static str;
 
     /// Whether a signal to this waiter is one that another waiter does not get. Such a waiter
     /// withdraws while it may run a signal handler, because a handler can run for long, and can
@@ -106,7 +111,7 @@ impl<S: AfterFork> Monitor<S> {
                 return Ok(output);
             }
         }
-        Waiter { monitor: self, wait, place: None }.run(deadline, sleeper)
+        Waiter { monitor: self, wait, place: None, since: OnceCell::new() }.run(deadline, sleeper)
     }
 }
 
@@ -123,11 +128,14 @@ struct Waiter<'a, W: Wait> {
     monitor: &'a Monitor<W::State>,
     wait: W,
     place: Option<Place>,
+    /// When it first went to sleep.
+    since: OnceCell<Instant>,
 }
 
 impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
     #[inline(never)]
     fn run<Z: Sleeper>(mut self, deadline: Deadline, sleeper: &mut Z) -> Waited<W::Output, Z> {
+        sleeper.prepare()?;
         // Interrupts that were deferred until the next blocking call are due now. An exclusive
         // waiter takes them before it has a turn to lose.
         let mut interrupts_due = !W::EXCLUSIVE;
@@ -193,6 +201,8 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             sleeper.sleep(&Sleep {
                 mailbox,
                 deadline,
+                what: W::WHAT,
+                since: &self.since,
                 spins: &self.monitor.spins,
                 set_waker: &|waker| {
                     self.monitor.update(|state, _| W::list(state).line().set_waker(*ticket, waker))

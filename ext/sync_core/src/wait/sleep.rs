@@ -1,5 +1,9 @@
 //! What the wait function asks of its caller's thread or fiber.
 
+use std::cell::OnceCell;
+use std::sync::Arc;
+use std::time::Instant;
+
 use super::list::Mailbox;
 use super::spin::SpinRecord;
 use super::{Deadline, Waker};
@@ -12,6 +16,11 @@ pub trait Sleeper {
     /// The clock. A model supplies its own.
     fn has_passed(&self, deadline: Deadline) -> bool {
         deadline.has_passed()
+    }
+
+    /// Runs once, before the caller joins a wait list. It may run any code.
+    fn prepare(&mut self) -> Result<(), Self::Error> {
+        Ok(())
     }
 
     /// Sleeps until the waker given to [`Sleep::arm`] is called, the deadline passes or an
@@ -32,8 +41,10 @@ pub trait Sleeper {
 
 /// One sleep of a listed waiter.
 pub struct Sleep<'a> {
-    pub(super) mailbox: &'a Mailbox,
+    pub(super) mailbox: &'a Arc<Mailbox>,
     pub(super) deadline: Deadline,
+    pub(super) what: &'static str,
+    pub(super) since: &'a OnceCell<Instant>,
     pub(super) spins: &'a SpinRecord,
     pub(super) set_waker: &'a dyn Fn(Waker) -> bool,
 }
@@ -43,9 +54,14 @@ impl Sleep<'_> {
         self.deadline
     }
 
-    /// Whether the waiter has a signal or is out of time.
+    /// Whether the waiter has a signal, is out of time, or was poked.
     pub fn is_over(&self) -> bool {
-        self.mailbox.signal().is_some() || self.deadline.has_passed()
+        self.mailbox.signal().is_some() || self.was_poked() || self.deadline.has_passed()
+    }
+
+    /// Whether [`Graph::poke`](super::graph::Graph::poke) ended this sleep. The wait goes on.
+    pub fn was_poked(&self) -> bool {
+        self.mailbox.was_poked()
     }
 
     /// Spins briefly, if that has paid on this object lately. True if the signal came.

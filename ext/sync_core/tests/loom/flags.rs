@@ -97,7 +97,7 @@ fn a_job_is_either_cancelled_or_run() {
         let (_, worker) = spawn(&promise, |promise, _| {
             promise.start().is_some_and(|job| promise.settle(Outcome::Fulfilled(job)))
         });
-        let (_, canceller) = spawn(&promise, |promise, _| promise.cancel());
+        let (_, canceller) = spawn(&promise, |promise, _| promise.cancel(|| ()));
         let outcome = promise.wait(Never, &mut Thread::default());
         let ran = worker.join().unwrap();
         assert_ne!(ran, canceller.join().unwrap());

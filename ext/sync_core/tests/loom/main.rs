@@ -6,6 +6,7 @@
 
 mod barrier;
 mod flags;
+mod graph;
 mod map;
 mod pool;
 mod publishing;

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use sync_core::Word;
-use sync_core::primitives::claim::{Claim, Party, WaitGraph};
+use sync_core::primitives::claim::{Claim, Party};
 use sync_core::primitives::map::{Blocked, Change, Heap, Map, Table, Verdict};
 use sync_core::primitives::once::Once;
 use sync_core::wait::Deadline::Never;
@@ -65,7 +65,9 @@ impl Shared {
             match self.map.write(self, 0, judge(key), holding, decide) {
                 Ok(()) => return old,
                 Err(Blocked::Full) => self.map.resize(self, Word(1)),
-                Err(Blocked::Claimed(claim)) => drop(claim.wait(Never, &mut Thread::default())),
+                Err(Blocked::Claimed(claim)) => {
+                    drop(claim.wait(party(9), Never, &mut Thread::default()))
+                }
                 Err(Blocked::Undecided) => unreachable!("the judge always knows"),
             }
         }
@@ -144,23 +146,6 @@ fn a_claim_whose_owner_gives_up_goes_to_exactly_one_waiter() {
 }
 
 #[test]
-fn of_two_that_wait_for_each_other_exactly_one_is_refused() {
-    model(|| {
-        let shared = Arc::new((WaitGraph::default(), [1, 2].map(|it| Claim::new(party(it)))));
-        let waits = [0, 1].map(|me| {
-            spawn(&shared, move |(graph, claims), thread| {
-                let edge = graph.enter(me as u64 + 1, &claims[1 - me]);
-                let waited = edge.map(|_edge| claims[1 - me].wait(Never, thread));
-                claims[me].release();
-                waited.is_some()
-            })
-        });
-        let [first, second] = waits.map(|(_, wait)| wait.join().unwrap());
-        assert_ne!(first, second);
-    });
-}
-
-#[test]
 fn a_lazy_word_is_computed_once_although_its_first_owner_gives_up() {
     fn force((once, payload): &(Once, Payload), me: &mut Thread, word: Option<Word>) -> bool {
         while once.get().is_none() {
@@ -170,7 +155,7 @@ fn a_lazy_word_is_computed_once_although_its_first_owner_gives_up() {
                 once.finish(&claim, word);
                 return word.is_some();
             }
-            once.claim().map(|other| other.wait(Never, me));
+            once.claim().map(|other| other.wait(party(9), Never, me));
         }
         payload.read();
         false

@@ -2,10 +2,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use loom::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use sync_core::primitives::lane::Lane;
 use sync_core::primitives::pool::{Config, Milestone, Next, Pool, Room, Slot, Submitted};
 use sync_core::wait::Deadline::Never;
 
-use crate::support::{Thread, model, spawn};
+use crate::support::{Late, Thread, model, spawn};
 
 type Jobs = Pool<u8, ()>;
 
@@ -34,7 +35,7 @@ fn work(pool: &Jobs, slot: Slot, me: &mut Thread) -> Vec<u8> {
 }
 
 fn submit(pool: &Jobs, job: u8, me: &mut Thread) -> bool {
-    pool.submit(job, Room::Bounded, Never, me) == Ok(Some(Submitted::Accepted))
+    pool.submit(job, Room::Bounded, 0, Never, me) == Ok(Some(Submitted::Accepted))
 }
 
 #[test]
@@ -168,22 +169,28 @@ fn a_timer_against_cancel_and_shutdown_is_run_or_dropped_at_most_once_and_holds_
 }
 
 #[test]
-fn of_two_workers_that_wait_for_room_one_goes_over_the_limit() {
+fn a_call_for_a_spare_against_its_leaving_is_answered_by_it_or_by_a_new_one() {
     model(|| {
-        let (pool, slots) = started::<2>(Some(1));
-        assert!(submit(&pool, 0, &mut Thread::default()));
-        let workers = slots.map(|slot| {
-            spawn(&pool, move |pool, me| {
-                pool.stall(slot, None);
-                pool.wake_stalled();
-                assert_eq!(
-                    pool.submit(1, Room::UnlessAllStalled, Never, me),
-                    Ok(Some(Submitted::Accepted))
-                );
-                pool.unstall(slot, None);
-                while pool.try_next_job(slot, |_| true).is_some() {}
-            })
+        let (pool, [_]) = started(None);
+        assert!(pool.call_spare());
+        let slot = pool.register_spare(());
+        let calls = pool.free_spare(slot);
+        let (_, spare) = spawn(&pool, move |pool, _| {
+            pool.await_call(slot, calls, true, Late::deadline(), &mut Late::default())
         });
-        workers.into_iter().for_each(|(_, worker)| worker.join().unwrap());
+        assert_eq!(Ok(!pool.call_spare()), spare.join().unwrap());
+    });
+}
+
+#[test]
+fn each_item_of_a_lane_goes_to_its_worker_or_to_the_thief() {
+    model(|| {
+        let lanes = Arc::new([Lane::new(3), Lane::new(0)]);
+        let drain = |lane: &Lane| Vec::from_iter(std::iter::from_fn(|| lane.take(3)));
+        let (_, worker) = spawn(&lanes, move |lanes, _| drain(&lanes[0]));
+        lanes[1].steal(&lanes[0]);
+        let stolen = drain(&lanes[1]);
+        assert_eq!(lanes[1].first(), stolen.first().copied());
+        assert_eq!([worker.join().unwrap(), stolen].concat(), [0, 1, 2]);
     });
 }

@@ -97,7 +97,7 @@ fn promise() {
                     started |= pending;
                 }
                 2 => {
-                    assert_eq!(promise.cancel(), pending);
+                    assert_eq!(promise.cancel(|| ()), pending);
                     outcome = outcome.or(pending.then_some(Outcome::Cancelled));
                 }
                 _ => {

@@ -95,7 +95,7 @@ fn pool() {
                         () if workers.len() < 2 => Some(Submitted::NeedsWorker),
                         () => (queue.len() < 3).then_some(Submitted::Accepted),
                     };
-                    assert_eq!(pool.submit(job, Room::Bounded, Now, &mut Awake), Ok(expected));
+                    assert_eq!(pool.submit(job, Room::Bounded, 0, Now, &mut Awake), Ok(expected));
                     queue.extend((expected == Some(Submitted::Accepted)).then_some(job));
                 }
             }

@@ -157,7 +157,7 @@ fn wait_until(ruby: &Ruby, atom: Obj<Atom>, args: &[Value]) -> Result<bool> {
         let verdict: Value = ruby.yield_value(Atom::current(ruby, &atom)?)?;
         Ok(verdict.to_bool().then_some(()))
     };
-    let met = atom.core.wait_until(deadline, &mut Caller(ruby), test)?;
+    let met = atom.core.wait_until(deadline, &mut Caller::new(ruby), test)?;
     Ok(met.is_some())
 }
 

@@ -59,7 +59,7 @@ fn wait(ruby: &Ruby, barrier: Obj<Barrier>, args: &[Value]) -> Result<bool> {
             "deadlock; a barrier's action cannot wait on that barrier",
         ));
     }
-    match barrier.core.wait(deadline, &mut Caller(ruby))? {
+    match barrier.core.wait(deadline, &mut Caller::new(ruby))? {
         Some(Arrival::Fulfilled) => Ok(true),
         Some(Arrival::Leads(round)) => lead(ruby, &barrier, round),
         Some(Arrival::Broken) | None => Ok(false),

@@ -26,7 +26,7 @@ fn initialize(empty: Value) -> Result<()> {
 fn wait(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>> {
     let deadline = args::wait_deadline(ruby, args)?;
     args::require_block(ruby, "wait")?;
-    this.wait_until(deadline, &mut Caller(ruby), || {
+    this.wait_until(deadline, &mut Caller::new(ruby), || {
         let verdict: Value = ruby.yield_values(())?;
         Ok(verdict.to_bool().then_some(verdict))
     })

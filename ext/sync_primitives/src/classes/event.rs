@@ -33,7 +33,7 @@ fn reset(event: Obj<Event>) -> bool {
 
 fn wait(ruby: &Ruby, event: Obj<Event>, args: &[Value]) -> Result<bool> {
     let deadline = args::wait_deadline(ruby, args)?;
-    Ok(event.wait(deadline, &mut Caller(ruby))?.is_some())
+    Ok(event.wait(deadline, &mut Caller::new(ruby))?.is_some())
 }
 
 pub(super) fn define(classes: &Classes) -> Result<()> {

@@ -88,7 +88,7 @@ fn wait(ruby: &Ruby, latch: Obj<Latch>, args: &[Value]) -> Result<bool> {
     if Action::encloses_caller(latch.action.as_deref(), ruby) {
         return Ok(true);
     }
-    match latch.core.wait(deadline, &mut Caller(ruby))? {
+    match latch.core.wait(deadline, &mut Caller::new(ruby))? {
         Some(Released::Open) => Ok(true),
         Some(Released::Stopped) => Err(stopped(ruby)),
         None => Ok(false),

@@ -71,7 +71,9 @@ impl This {
                         return Ok(value);
                     }
                 }
-                (None, Some(claim), _) => claims::wait(ruby, &claim, deadline)?,
+                (None, Some(claim), _) => {
+                    drop(claims::wait(ruby, &claim, "a Lazy".into(), deadline)?)
+                }
                 (None, None, action) => {
                     let action = action.as_ref().expect("it was made with a block");
                     action.trigger_until(

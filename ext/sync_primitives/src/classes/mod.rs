@@ -13,6 +13,7 @@ mod lazy;
 mod map;
 mod pool;
 mod queue;
+mod report;
 mod semaphore;
 
 use magnus::prelude::*;
@@ -35,6 +36,7 @@ pub fn define(ruby: &Ruby, namespace: RModule, native: RModule) -> Result<()> {
     map::define(&classes)?;
     pool::define(&classes)?;
     queue::define(&classes)?;
+    report::define(&classes)?;
     semaphore::define(&classes)
 }
 

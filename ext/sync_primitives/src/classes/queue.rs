@@ -110,7 +110,7 @@ fn push_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>
     args::arity(ruby, args, 1, 2)?;
     let (deadline, non_block) = patience(ruby, args.get(1), timeout)?;
     let item = this.admit(ruby, args[0])?;
-    match this.core.push(item.word(), deadline, &mut Caller(ruby))? {
+    match this.core.push(item.word(), deadline, &mut Caller::new(ruby))? {
         Some(Pushed::Done) => {
             this.now_holds(item);
             Ok(Some(this.as_value()))
@@ -144,7 +144,7 @@ fn pop_in_full(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>>
     args::arity(ruby, args, 0, 1)?;
     let (deadline, non_block) = patience(ruby, args.first(), timeout)?;
     loop {
-        match this.core.pop(this.may_take(ruby), deadline, &mut Caller(ruby))? {
+        match this.core.pop(this.may_take(ruby), deadline, &mut Caller::new(ruby))? {
             Some(Popped::Item(item)) => return Ok(this.try_get(ruby, item)),
             Some(Popped::Declined(item)) => {
                 this.get_or_request(ruby, Stored::from_word(item))?;

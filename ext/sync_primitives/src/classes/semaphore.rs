@@ -38,7 +38,7 @@ fn try_acquire(ruby: &Ruby, this: This, args: &[Value]) -> Result<Option<Value>>
 #[inline]
 fn take(ruby: &Ruby, this: &This, args: &[Value], deadline: Deadline) -> Result<Option<Value>> {
     let count = args::optional_positive(ruby, "n", args)?;
-    let acquired = this.acquire(count, deadline, &mut Caller(ruby))?.is_some();
+    let acquired = this.acquire(count, deadline, &mut Caller::new(ruby))?.is_some();
     if !ruby.block_given() {
         return Ok(Some(acquired.into_value_with(ruby)));
     }

@@ -9,7 +9,7 @@ use sync_core::wait::{Deadline, Sleep};
 
 use crate::Result;
 use crate::vm::faults::SIGNALS_NEED_A_WAKER;
-use crate::vm::thread::{is_interrupted, without_gvl, without_gvl_notifying};
+use crate::vm::thread::{without_gvl, without_gvl_notifying};
 
 static FIRST_THREAD_NOTIFIER: LazyLock<Lock<KeptNotifier>> =
     LazyLock::new(|| Lock::new(KeptNotifier(None)));
@@ -27,19 +27,14 @@ pub fn init() {
     LazyLock::force(&FIRST_THREAD_NOTIFIER);
 }
 
-/// `first_thread` is true for the thread that handles signals.
-pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
-    // A thread that is alone in its Ractor keeps nobody from running by holding the GVL.
-    let alone = ruby.thread_alone();
-    if alone && sleep.spin() {
-        return Ok(());
-    }
-    let spin = || !alone && sleep.spin();
+/// `first_thread` is true for the thread that handles signals. False if it did not get to sleep.
+pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool, may_spin: bool) -> Result<bool> {
+    let spin = || may_spin && sleep.spin();
 
-    let slept = if first_thread && SIGNALS_NEED_A_WAKER {
+    Ok(if first_thread && SIGNALS_NEED_A_WAKER {
         // A signal interrupts `poll`, which it cannot do to a condition variable.
         let Some(notifier) = first_thread_notifier() else {
-            return super::nap(ruby);
+            return super::nap(ruby).map(|()| true);
         };
         without_gvl_notifying(ruby, notifier, || {
             if !spin() && sleep.arm(notifier.clone()) && notifier.wait(sleep.deadline()) {
@@ -58,13 +53,7 @@ pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool) -> Result<()> {
                 }
             }
         })?
-    };
-
-    if slept || is_interrupted(ruby) {
-        return Ok(());
-    }
-    // The VM wants the thread for work of its own, such as the end of a time slice.
-    ruby.thread_check_ints()
+    })
 }
 
 fn first_thread_notifier() -> Option<&'static Arc<Notifier>> {

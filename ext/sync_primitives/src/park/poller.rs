@@ -18,6 +18,7 @@ use sync_core::os::alarm::Alarm;
 use sync_core::os::{AfterFork, Lock};
 use sync_core::wait::{Deadline, Sleep};
 
+use super::graph::Entry;
 use super::wake_queue::{MemberWaker, WakeQueue};
 use crate::Result;
 use crate::ractor;
@@ -53,6 +54,8 @@ struct Member {
     sleeper: Held,
     resumed: bool,
     waker: Arc<MemberWaker>,
+    /// It is kept here because a fiber that is collected drops nothing on its stack.
+    _entry: Option<Entry>,
 }
 
 enum Role {
@@ -78,7 +81,8 @@ impl Native for Poller {
 impl Drop for Poller {
     /// Members that are still here are fibers that nothing can resume.
     fn drop(&mut self) {
-        self.group.with(|group| group.members.values().for_each(|member| member.waker.abandon()));
+        let members = self.group.with(|group| mem::take(&mut group.members));
+        members.values().for_each(|member| member.waker.abandon());
     }
 }
 
@@ -105,14 +109,14 @@ impl Group {
         }
     }
 
-    /// Returns the successor, if one has to be resumed. A member that is resumed already will see the
-    /// vacancy when it runs.
-    fn remove(&mut self, id: u64) -> Option<u64> {
+    /// Returns the member, and its successor if one has to be resumed. A member that is resumed
+    /// already will see the vacancy when it runs.
+    fn remove(&mut self, id: u64) -> Option<(Member, Option<u64>)> {
         self.present(id)?;
-        self.members.remove(&id);
+        let member = self.members.remove(&id)?;
         self.leader = self.leader.filter(|&leader| leader != id);
         let newest = self.members.keys().next_back().copied();
-        newest.filter(|_| self.leader.is_none() && self.resumed == 0)
+        Some((member, newest.filter(|_| self.leader.is_none() && self.resumed == 0)))
     }
 }
 
@@ -143,6 +147,16 @@ impl Poller {
         let poller = Self::new(ruby, Some(scheduler))?;
         thread::set_hidden_variable(thread, name, poller.as_value())?;
         Ok(poller)
+    }
+
+    /// The fibers of `thread` that are asleep under its scheduler.
+    pub fn fibers_of(ruby: &Ruby, thread: Value) -> Result<magnus::RArray> {
+        let fibers = ruby.ary_new();
+        let poller = Obj::<Self>::from_value(thread::hidden_variable(thread, names().poller(ruby)));
+        let Some(poller) = poller else { return Ok(fibers) };
+        let members: Vec<Held> =
+            poller.group.with(|group| group.members.values().map(|it| it.sleeper).collect());
+        members.into_iter().try_for_each(|fiber| fibers.push(fiber.get(ruby))).map(|()| fibers)
     }
 
     fn of_thread(ruby: &Ruby) -> Option<Obj<Self>> {
@@ -200,8 +214,8 @@ impl Poller {
 }
 
 impl Obj<Poller> {
-    pub fn sleep(&self, ruby: &Ruby, sleep: &Sleep<'_>) -> Result<()> {
-        let Some((id, waker)) = self.join(ruby) else {
+    pub fn sleep(&self, ruby: &Ruby, sleep: &Sleep<'_>, entry: Option<Entry>) -> Result<()> {
+        let Some((id, waker)) = self.join(ruby, entry) else {
             return super::nap(ruby);
         };
         let result = match sleep.deadline() {
@@ -210,7 +224,7 @@ impl Obj<Poller> {
         }
         .map(|_alarm| if sleep.arm(waker) { self.serve(ruby, id, sleep) } else { Ok(()) });
 
-        let successor = self.group.with(|group| group.remove(id));
+        let successor = self.group.with(|group| group.remove(id)).and_then(|(_, next)| next);
         if self.scheduler.is_none() {
             self.close_if_idle();
         }
@@ -226,14 +240,18 @@ impl Obj<Poller> {
     }
 
     /// `None` if there is no descriptor to be had.
-    fn join(&self, ruby: &Ruby) -> Option<(u64, Arc<MemberWaker>)> {
+    fn join(&self, ruby: &Ruby, entry: Option<Entry>) -> Option<(u64, Arc<MemberWaker>)> {
         let sleeper = self.caller(ruby);
         let queue = self.queue().or_else(|| WakeQueue::new().ok())?;
         let joined = self.group.with(|group| {
             group.serial += 1;
             let waker = MemberWaker::new(group.queue.insert(queue), group.serial);
-            let member =
-                Member { sleeper: Held::new(sleeper), resumed: false, waker: waker.clone() };
+            let member = Member {
+                sleeper: Held::new(sleeper),
+                resumed: false,
+                waker: waker.clone(),
+                _entry: entry,
+            };
             group.members.insert(group.serial, member);
             (group.serial, waker)
         });

@@ -59,6 +59,11 @@ impl Obj<Home> {
         Ok(())
     }
 
+    /// Whether a request would be served, or at least would get the main Ractor to start an agent.
+    pub fn takes_requests(&self) -> bool {
+        self.is_main || self.agents.with(|agents| agents.count > 0)
+    }
+
     pub fn has_ended(&self, ruby: &Ruby) -> Result<bool> {
         Ok(self.agents.with(|agents| agents.count == 0) && !self.is_unaware(ruby)?)
     }
@@ -80,11 +85,12 @@ impl Obj<Home> {
             // It may wait for a Ractor that needs this home. Without a spare it still runs.
             let _ = self.ensure_agent(ruby);
         }
-        request.perform(ruby)
+        request.perform(ruby)?;
+        if request.may_block() { threads::check_not_killed(ruby) } else { Ok(()) }
     }
 
     fn next_request(&self, ruby: &Ruby, deadline: Deadline) -> Result<Option<Obj<Request>>> {
-        let popped = self.inbox.pop(|_| true, deadline, &mut Caller(ruby))?;
+        let popped = self.inbox.pop(|_| true, deadline, &mut Caller::idle(ruby))?;
         let Some(Popped::Item(request)) = popped else { return Ok(None) };
         Stored::from_word(request).published().map(|request| Obj::at(ruby, request)).transpose()
     }
@@ -120,16 +126,21 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
         }
         Ok(())
     };
-    let result = threads::live(ruby, serve, |cause| {
-        set_idle(false);
-        match cause {
-            Cause::Killed => threads::until_started(ruby, || home.ensure_agent(ruby)),
-            Cause::RactorEnding => {
-                count(|agents| agents.ending = true);
-                Ok(())
+    let result = threads::live(
+        ruby,
+        serve,
+        |cause| {
+            set_idle(false);
+            match cause {
+                Cause::Killed => threads::until_started(ruby, || home.ensure_agent(ruby)),
+                Cause::RactorEnding => {
+                    count(|agents| agents.ending = true);
+                    Ok(())
+                }
             }
-        }
-    });
+        },
+        || Ok(()),
+    );
     set_idle(false);
     count(|agents| agents.count -= 1);
     home.ensure_served(ruby).and(result)

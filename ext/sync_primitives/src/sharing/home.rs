@@ -2,12 +2,14 @@
 //!
 //! A home has no agent until it holds something unshareable and a second Ractor exists.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use magnus::Ruby;
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::queue::Queue;
 
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::ractor::Local;
 use crate::vm::trace::Tracer;
@@ -21,6 +23,10 @@ pub struct Home {
     expects_requests: AtomicBool,
     pub(super) agents: Lock<Agents>,
     pub(super) is_main: bool,
+    /// What a report calls the Ractor.
+    pub name: OnceLock<String>,
+    /// A future for each report that is waiting for this Ractor to describe its threads.
+    pub inquiries: Queue,
 }
 
 #[derive(Default)]
@@ -42,7 +48,9 @@ data_type!(Home, c"SyncPrimitives home");
 
 impl Native for Home {
     fn trace(&self, tracer: &Tracer) {
-        tracer.visit_all(self.inbox.items().into_iter().map(Stored::from_word));
+        for queue in [&self.inbox, &self.inquiries] {
+            tracer.visit_all(queue.items().into_iter().map(Stored::from_word));
+        }
     }
 }
 
@@ -60,6 +68,16 @@ pub fn ractor_starting(ruby: &Ruby) -> Result<()> {
 }
 
 impl Home {
+    /// As `current`, for a Ractor that is about to appear in reports.
+    #[inline]
+    pub fn named(ruby: &Ruby) -> Result<Obj<Self>> {
+        let home = Self::current(ruby)?;
+        if home.name.get().is_none() {
+            let _ = home.name.set(names().report.call(ruby, "name_of_ractor", ())?);
+        }
+        Ok(home)
+    }
+
     #[inline]
     pub fn current(ruby: &Ruby) -> Result<Obj<Self>> {
         ractor::local(ruby, Local::Home, || {
@@ -68,6 +86,8 @@ impl Home {
                 expects_requests: AtomicBool::new(false),
                 agents: Lock::new(Agents::default()),
                 is_main: ractor::is_main(ruby),
+                name: OnceLock::new(),
+                inquiries: Queue::new(None),
             };
             Obj::internal(ruby, home)
         })

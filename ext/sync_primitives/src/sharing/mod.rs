@@ -36,7 +36,6 @@ pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
     );
     native.define_singleton_method("pack", function!(parcel::pack, 1))?;
     native.define_singleton_method("unpack", function!(parcel::unpack, 1))?;
-    claims::init();
     crate::vm::summon::init(ractor_starting);
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
     native.define_singleton_method("class_name", function!(class_name, 1))?;

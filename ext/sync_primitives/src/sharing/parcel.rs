@@ -60,10 +60,6 @@ pub(super) fn unpack(ruby: &Ruby, parcel: Obj<Parcel>) -> Result<RArray> {
 }
 
 impl Parcel {
-    pub fn size(&self) -> usize {
-        self.size
-    }
-
     pub fn reader(&self) -> Reader<'_> {
         Reader { parcel: self, index: 0, packed: &self.packed, position: Position::default() }
     }
@@ -77,6 +73,15 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// As `read`, for the value at `index`, which has not been passed yet.
+    #[inline]
+    pub fn read_at(&mut self, ruby: &Ruby, index: usize) -> Result<Value> {
+        while self.index < index {
+            self.read(ruby)?;
+        }
+        self.read(ruby)
+    }
+
     /// A copy of the next value. After an error there is no next.
     #[inline]
     pub fn read(&mut self, ruby: &Ruby) -> Result<Value> {

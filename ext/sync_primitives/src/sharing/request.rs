@@ -154,11 +154,9 @@ impl Obj<Home> {
         deadline: Deadline,
     ) -> Result<Reply> {
         let claim = Claim::new(Party::default());
-        let outcome = claims::waiting_for(ruby, &claim, || {
-            let request = self.post(ruby, Request::new(task, subject, argument, claim.clone()))?;
-            request.reply.wait(deadline, &mut Caller(ruby))
-        })?;
-        match outcome {
+        let request = self.post(ruby, Request::new(task, subject, argument, claim.clone()))?;
+        let mut caller = Caller::behind(ruby, claim, "a request to another Ractor");
+        match request.reply.wait(deadline, &mut caller)? {
             None => Err(claims::timed_out(ruby)),
             Some(Outcome::Fulfilled(result)) => Ok(Reply::Done(result.get(ruby))),
             Some(Outcome::Rejected(Shareable::NIL) | Outcome::Orphaned) => Ok(Reply::Killed),

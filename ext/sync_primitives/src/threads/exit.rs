@@ -84,7 +84,7 @@ impl Exit {
     /// Call it with interrupts held off, as the thread's last call into Ruby.
     pub fn await_turn(&self, ruby: &Ruby, ractor_is_ending: bool) -> Result<()> {
         let deadline = Deadline::At(Instant::now() + PATIENCE);
-        let turn = self.turn.acquire(1, deadline, &mut Caller(ruby))?;
+        let turn = self.turn.acquire(1, deadline, &mut Caller::idle(ruby))?;
         let quiet = self.quieten(ruby, ractor_is_ending);
         self.turn.give_back(turn.map_or(0, |()| 1));
         quiet

@@ -11,6 +11,7 @@ use crate::vm::call::{as_ensure, with_block};
 use crate::vm::faults::FIRST_FRAME_CAN_GO_UNMARKED;
 use crate::vm::frame::in_frame;
 use crate::vm::names::{names, rescue};
+use crate::vm::ractor::Local;
 use exit::Exit;
 pub use exit::init;
 pub use teardown::stop_threads_at_end;
@@ -26,11 +27,13 @@ pub enum Cause {
 }
 
 /// Runs `work` on the current thread, free of the state inherited from its creator. If `work` is
-/// cut short or cannot begin, `aftermath` runs with interrupts held off.
+/// cut short or cannot begin, `aftermath` runs with interrupts held off, and must run no code of a
+/// user's. `epilogue` may: it comes next, and takes interrupts again.
 pub fn live(
     ruby: &Ruby,
     work: impl FnOnce() -> Result<()>,
     aftermath: impl FnOnce(Cause) -> Result<()>,
+    epilogue: impl FnOnce() -> Result<()>,
 ) -> Result<()> {
     let mut finished = false;
     let result = handling_interrupts(ruby, "immediate", || {
@@ -53,7 +56,12 @@ pub fn live(
         handling_interrupts(ruby, "never", || {
             let ending = cut_short && ractor_is_ending(ruby)?;
             let cause = if ending { Cause::RactorEnding } else { Cause::Killed };
-            let cleaned = if cut_short { aftermath(cause) } else { Ok(()) };
+            let mut cleaned = Ok(());
+            if cut_short {
+                cleaned = aftermath(cause).or_else(discard);
+                cleaned = as_ensure(ruby, || handling_interrupts(ruby, "immediate", epilogue))
+                    .and(cleaned);
+            }
             if Exit::is_hazardous(ruby)? {
                 Exit::current(ruby)?.await_turn(ruby, ending)?;
             } else {
@@ -96,8 +104,28 @@ fn discard(error: Error) -> Result<()> {
     rescue(error).map(drop)
 }
 
-fn ractor_is_ending(ruby: &Ruby) -> Result<bool> {
-    names().background.call(ruby, "ractor_ending?", ())
+/// It is slow, so ask only when a thread is being stopped. [`is_ending`] remembers a yes.
+pub fn ractor_is_ending(ruby: &Ruby) -> Result<bool> {
+    let ending = names().background.call(ruby, "ractor_ending?", ())?;
+    if ending {
+        Local::IsEnding.set(ruby.qtrue())?;
+    }
+    Ok(ending)
+}
+
+/// Whether no more code of a user's may start, because nothing would be left to interrupt it.
+#[inline]
+pub fn is_ending(ruby: &Ruby) -> Result<bool> {
+    Ok(Local::IsEnding.get(ruby).to_bool() || crate::ractor::process_is_exiting(ruby)?)
+}
+
+/// Fails if the current thread has been killed. An `ensure` clause that raises turns a kill into an
+/// exception, and a thread that rescued it and went on would keep the process from exiting.
+pub fn check_not_killed(ruby: &Ruby) -> Result<()> {
+    match names().background.call(ruby, "killed?", ())? {
+        true => Err(crate::args::thread_error(ruby, "killed thread")),
+        false => Ok(()),
+    }
 }
 
 /// `Thread.handle_interrupt(Object => timing) { body }`.

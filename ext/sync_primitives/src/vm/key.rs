@@ -140,3 +140,15 @@ pub fn storable(key: Value) -> Result<Value> {
         .map(|raw| Value::from_raw(raw))
     }
 }
+
+/// How a message names the key. It runs no `inspect` of a user's, and none that could be long.
+#[cold]
+pub fn describe(key: Value) -> String {
+    use magnus::prelude::*;
+
+    let is_short = magnus::RString::from_value(key).is_none_or(|text| text.len() <= 100);
+    match comparison(key) {
+        Comparison::Identity | Comparison::Text if is_short => format!("the key {}", key.inspect()),
+        _ => format!("a key of class {}", super::value::real_class(key).inspect()),
+    }
+}

@@ -42,7 +42,7 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled poller pool ok subject timeout;
+    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled is_alive = "alive?" nesting poller ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"
@@ -51,12 +51,14 @@ define_names! {
     parcel = "SyncPrimitives::Native::Parcel"
     packed_error = "SyncPrimitives::PackedError"
     parking = "SyncPrimitives::Parking"
+    report = "SyncPrimitives::Report"
     sharing = "SyncPrimitives::Sharing"
     future = "SyncPrimitives::Future"
     timer = "SyncPrimitives::Timer"
     already_counted_down = "SyncPrimitives::AtomicCountDownLatch::AlreadyCountedDownError"
     cancelled = "SyncPrimitives::CancelledError"
     closed_queue = "ClosedQueueError"
+    deadlock = "SyncPrimitives::DeadlockError"
     isolation = "Ractor::IsolationError"
     queue_full = "SyncPrimitives::QueueFullError"
     shut_down = "SyncPrimitives::AtomicThreadPool::EnqueuedWorkAfterShutdownError"
@@ -98,7 +100,9 @@ impl Constant {
 /// The exception in `error`, as `rescue Exception` would catch it. A `throw` or a kill stays an error.
 pub fn rescue(error: Error) -> Result<Value> {
     match error.error_type() {
-        ErrorType::Exception(exception) => Ok(exception.as_value()),
+        ErrorType::Exception(exception) => {
+            super::call::recover_from_overflow(*exception).map(|()| exception.as_value())
+        }
         ErrorType::Error(class, message) => Ok(class.new_instance((message.as_ref(),))?.as_value()),
         ErrorType::Jump(_) => Err(error),
     }

@@ -4,6 +4,8 @@
 //! takes a slot with [`Pool::register`], calls [`Pool::next_job`] until it is told to go, and then
 //! calls [`Pool::deregister`].
 
+mod backlog;
+mod spares;
 mod state;
 mod timers;
 mod waits;
@@ -12,7 +14,6 @@ mod workers;
 use std::marker::PhantomData;
 use std::time::Duration;
 
-use crate::atomic::AtomicU64;
 use crate::wait::{Deadline, Monitor, Signal, Sleeper, Waited};
 use state::{Phase, State};
 pub use timers::TimerKey;
@@ -21,8 +22,6 @@ pub use workers::{Entry, Next, Slot};
 
 pub struct Pool<J, W> {
     monitor: Monitor<State<J, W>>,
-    /// How often the last free worker has stalled.
-    stalls: AtomicU64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,8 +45,7 @@ pub enum Room {
     Bounded,
     /// A job that a free worker is about to take does not count against the bound.
     BeyondFreeWorkers,
-    /// For a stalled worker: over the bound, once no worker is left to make room.
-    UnlessAllStalled,
+    Unbounded,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +54,8 @@ pub enum Submitted {
     Closed,
     /// Not queued. The caller is to spawn a worker for it, and submit again.
     NeedsWorker,
+    /// Not queued. The pool is stuck, so the caller is to submit again with [`Room::Unbounded`].
+    Admitted,
 }
 
 /// Something to wait for.
@@ -75,32 +75,37 @@ pub enum Milestone {
 pub struct Counts {
     pub workers: usize,
     pub queued: usize,
+    /// The workers that have no job.
+    pub idle: usize,
+    /// The jobs that have started, those of spares included.
     pub running: usize,
+    /// How long the oldest queued job has waited.
+    pub latency: Duration,
     pub closed: bool,
 }
 
 impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
     pub fn new(config: Config) -> Self {
-        Self { monitor: Monitor::new(State::new(config)), stalls: AtomicU64::new(0) }
+        Self { monitor: Monitor::new(State::new(config)) }
     }
 
-    /// Giving up queues nothing.
+    /// Giving up queues nothing. `submitter` is a tag for [`Pool::admit`].
     #[inline]
     pub fn submit<Z: Sleeper>(
         &self,
         job: J,
         room: Room,
+        submitter: u64,
         deadline: Deadline,
         sleeper: &mut Z,
     ) -> Waited<Submitted, Z> {
-        self.monitor.wait(Submit(job, room, PhantomData), deadline, sleeper)
+        self.monitor.wait(Submit::new(job, room, submitter), deadline, sleeper)
     }
 
     /// The fast path of `submit`. False if nothing was queued.
     #[inline(always)]
     pub fn try_submit(&self, job: J) -> bool {
-        self.monitor.attempt(&mut Submit(job, Room::Bounded, PhantomData))
-            == Some(Submitted::Accepted)
+        self.monitor.attempt(&mut Submit::new(job, Room::Bounded, 0)) == Some(Submitted::Accepted)
     }
 
     /// Has the job queued, whatever the bound, when it is due. A worker that schedules the job
@@ -126,14 +131,6 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
                 state.release_timekeeper(wakeups);
                 state.announce(wakeups);
             }
-        });
-    }
-
-    /// Takes a job out of the queue.
-    pub fn withdraw(&self, job: J) {
-        self.monitor.update(|state, wakeups| {
-            state.queue.remove(job);
-            state.offer_room(wakeups);
         });
     }
 
@@ -182,7 +179,9 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.monitor.read(|state| Counts {
             workers: state.workers(),
             queued: state.queue.len(),
-            running: state.running,
+            idle: state.workers() - state.running,
+            running: state.running + state.spares.busy,
+            latency: state.queue.latency(),
             closed: state.phase != Phase::Open,
         })
     }
@@ -191,13 +190,11 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.monitor.read(|state| state.config)
     }
 
-    /// The queued, timed, running and awaited jobs, as of one moment.
+    /// The queued, timed and running jobs, as of one moment.
     pub fn jobs(&self) -> Vec<J> {
         self.monitor.read(|state| {
             let mut jobs = state.queue.to_vec();
-            jobs.extend(
-                state.timers.values().copied().chain(state.awaited.iter().map(|&(_, job)| job)),
-            );
+            jobs.extend(state.timers.values().copied());
             jobs.extend(state.slots.iter().flatten().filter_map(|entry| entry.job));
             jobs
         })
@@ -214,6 +211,7 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
             state.phase = state.phase.max(phase);
             state.idle_workers.signal_all(Signal::Retry, wakeups);
             state.submitters.signal_all(Signal::Retry, wakeups);
+            state.spares.call_all(wakeups);
             state.announce(wakeups);
             advanced
         })

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use super::backlog::Backlog;
+use super::spares::Spares;
 use super::{Config, Entry, Milestone, Room, Slot, TimerKey};
 use crate::os::AfterFork;
-use crate::primitives::fifo::Fifo;
 use crate::wait::{Signal, WaitList, Wakeups};
 
 /// It only moves forward.
@@ -19,7 +20,7 @@ pub(super) enum Phase {
 pub(super) struct State<J, W> {
     pub(super) config: Config,
     pub(super) phase: Phase,
-    pub(super) queue: Fifo<J>,
+    pub(super) queue: Backlog<J>,
     pub(super) timers: BTreeMap<TimerKey, J>,
     /// The slot of the one idle worker that wakes for the next alarm, and when it does.
     pub(super) timekeeper: Option<(usize, Instant)>,
@@ -34,13 +35,11 @@ pub(super) struct State<J, W> {
     pub(super) retiring: usize,
     /// Workers that have a job.
     pub(super) running: usize,
-    /// Those of them whose job is waiting on this pool.
-    pub(super) stalled: usize,
-    /// The results that those wait for, each with its waiter's slot.
-    pub(super) awaited: Vec<(usize, J)>,
+    /// No other count here includes these, except `retiring`.
+    pub(super) spares: Spares,
     /// Callers that are waiting for [`Milestone::OthersEnded`].
     pub(super) waiting_for_others: usize,
-    forks: u32,
+    pub(super) forks: u32,
     /// Tagged with their slots.
     pub(super) idle_workers: WaitList,
     pub(super) submitters: WaitList,
@@ -53,6 +52,7 @@ impl<J: Copy, W: Copy> AfterFork for State<J, W> {
         self.idle_workers.forget_all();
         self.submitters.forget_all();
         self.observers.forget_all();
+        self.spares.idle.forget_all();
         *self = Self { phase: self.phase, forks: self.forks + 1, ..Self::new(self.config) };
     }
 }
@@ -62,7 +62,7 @@ impl<J: Copy, W: Copy> State<J, W> {
         Self {
             config,
             phase: Phase::Open,
-            queue: Fifo::new(config.max_queue),
+            queue: Backlog::new(config.max_queue),
             timers: BTreeMap::new(),
             timekeeper: None,
             retry_at: None,
@@ -71,8 +71,7 @@ impl<J: Copy, W: Copy> State<J, W> {
             starting: 0,
             retiring: 0,
             running: 0,
-            stalled: 0,
-            awaited: Vec::new(),
+            spares: Spares::default(),
             waiting_for_others: 0,
             forks: 0,
             idle_workers: WaitList::default(),
@@ -83,7 +82,7 @@ impl<J: Copy, W: Copy> State<J, W> {
 
     #[inline]
     pub(super) fn workers(&self) -> usize {
-        self.slots.len() - self.free_slots.len()
+        self.config.max_size - self.free_slots.len()
     }
 
     /// Workers that have no job, or are about to start with none.
@@ -122,29 +121,21 @@ impl<J: Copy, W: Copy> State<J, W> {
                 || self.retry_at.is_none_or(|time| time <= Instant::now()))
     }
 
-    pub(super) fn all_stalled(&self) -> bool {
-        self.starting == 0 && self.stalled == self.workers()
-    }
-
     #[inline]
     pub(super) fn has_room(&self, room: Room) -> bool {
-        self.queue.has_room()
-            || match room {
-                Room::Bounded => false,
-                Room::BeyondFreeWorkers => {
-                    let waiting = (self.queue.len() + 1).saturating_sub(self.supply());
-                    self.queue.max.is_none_or(|max| waiting as u64 <= max)
-                }
-                Room::UnlessAllStalled => self.all_stalled(),
-            }
+        match room {
+            Room::Bounded => self.queue.has_room(0),
+            Room::BeyondFreeWorkers => self.queue.has_room(self.supply()),
+            Room::Unbounded => true,
+        }
     }
 
     pub(super) fn register(&mut self, worker: W) -> Option<Slot> {
         if !self.has_work() {
             return None;
         }
-        let slot = Slot { index: self.free_slots.pop()?, forks: self.forks };
-        self.slots[slot.index] = Some(Entry { slot, worker, job: None, stalls: 0 });
+        let slot = Slot { index: self.free_slots.pop()?, forks: self.forks, is_spare: false };
+        self.slots[slot.index] = Some(Entry { slot, worker, job: None });
         Some(slot)
     }
 
@@ -154,15 +145,18 @@ impl<J: Copy, W: Copy> State<J, W> {
 
     #[inline]
     pub(super) fn entry(&mut self, slot: Slot) -> Option<&mut Entry<J, W>> {
-        self.slots[slot.index].as_mut().filter(|_| slot.forks == self.forks)
+        self.slots.get_mut(slot.index)?.as_mut().filter(|_| slot.forks == self.forks)
     }
 
     pub(super) fn deregister(&mut self, slot: Slot, wakeups: &mut Wakeups) {
-        let Some(&mut Entry { job, stalls, .. }) = self.entry(slot) else { return };
-        self.running -= usize::from(job.is_some());
-        self.stalled -= usize::from(stalls > 0);
-        self.awaited.retain(|&(index, _)| index != slot.index);
+        let Some(&mut Entry { job, .. }) = self.entry(slot) else { return };
         self.slots[slot.index] = None;
+        if slot.is_spare {
+            self.spares.busy -= usize::from(job.is_some());
+            self.spares.count -= 1;
+            return self.spares.free_slots.push(slot.index);
+        }
+        self.running -= usize::from(job.is_some());
         self.free_slots.push(slot.index);
         self.stop_keeping_time(slot);
         self.offer_alarm(wakeups);
@@ -210,16 +204,19 @@ impl<J: Copy, W: Copy> State<J, W> {
 
     #[inline]
     pub(super) fn offer_room(&mut self, wakeups: &mut Wakeups) {
-        if self.queue.has_room() {
+        if self.queue.has_room(0) {
             self.submitters.signal_first(Signal::Retry, wakeups);
         }
     }
 
     pub(super) fn has_reached(&self, milestone: Milestone) -> bool {
-        let coming_or_going = self.starting + self.retiring;
+        let coming_or_going = self.starting
+            + self.retiring
+            + self.spares.count
+            + usize::from(self.spares.is_starting);
         match milestone {
             Milestone::Started => self.starting == 0,
-            Milestone::Idle => self.running + self.queue.len() == 0,
+            Milestone::Idle => self.running + self.spares.busy + self.queue.len() == 0,
             Milestone::Ended => {
                 coming_or_going + self.workers() + self.queue.len() + self.timers.len() == 0
             }

@@ -29,7 +29,8 @@ impl<J: Copy, W: Copy> State<J, W> {
         }
         let now = Instant::now();
         while let Some(timer) = self.timers.first_entry().filter(|timer| timer.key().0 <= now) {
-            self.queue.push(timer.remove());
+            let ((due, _), job) = timer.remove_entry();
+            self.queue.push_timed(job, now - due);
             self.offer_job(wakeups);
         }
     }

@@ -1,4 +1,4 @@
-//! The three ways to wait on a pool.
+//! How a submitter, a worker and an observer wait on a pool.
 
 use std::marker::PhantomData;
 use std::time::Instant;
@@ -7,11 +7,24 @@ use super::state::{Phase, State};
 use super::{Milestone, Next, Room, Slot, Submitted};
 use crate::wait::{Deadline, Signal, Ticket, Wait, WaitList, Wakeups};
 
-pub(super) struct Submit<J, W>(pub(super) J, pub(super) Room, pub(super) PhantomData<W>);
+pub(super) struct Submit<J, W> {
+    job: J,
+    room: Room,
+    submitter: u64,
+    types: PhantomData<W>,
+}
+
+impl<J, W> Submit<J, W> {
+    #[inline(always)]
+    pub(super) fn new(job: J, room: Room, submitter: u64) -> Self {
+        Self { job, room, submitter, types: PhantomData }
+    }
+}
 
 impl<J: Copy, W: Copy> Wait for Submit<J, W> {
     type State = State<J, W>;
     type Output = Submitted;
+    const WHAT: &'static str = "room in a pool's queue";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut Self::State) -> &mut WaitList {
@@ -32,11 +45,19 @@ impl<J: Copy, W: Copy> Wait for Submit<J, W> {
             state.offer_room(wakeups);
             return Some(Submitted::NeedsWorker);
         }
-        state.has_room(self.1).then(|| {
-            state.queue.push(self.0);
+        state.has_room(self.room).then(|| {
+            state.queue.push(self.job);
             state.offer_job(wakeups);
             Submitted::Accepted
         })
+    }
+
+    fn tag(&self) -> u64 {
+        self.submitter
+    }
+
+    fn outcome(&self, _: bool) -> Option<Submitted> {
+        Some(Submitted::Admitted)
     }
 
     fn withdraw(&self, state: &mut Self::State, _: Option<Signal>, wakeups: &mut Wakeups) {
@@ -103,6 +124,7 @@ impl<J: Copy, W: Copy> NextJob<J, W> {
 impl<J: Copy, W: Copy> Wait for NextJob<J, W> {
     type State = State<J, W>;
     type Output = Polled<J, W>;
+    const WHAT: &'static str = "a job";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut Self::State) -> &mut WaitList {
@@ -148,6 +170,7 @@ pub(super) struct Reach<J, W>(pub(super) Milestone, pub(super) PhantomData<(J, W
 impl<J: Copy, W: Copy> Wait for Reach<J, W> {
     type State = State<J, W>;
     type Output = ();
+    const WHAT: &'static str = "a pool's workers";
 
     fn list(state: &mut Self::State) -> &mut WaitList {
         &mut state.observers

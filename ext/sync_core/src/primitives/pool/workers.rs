@@ -1,22 +1,21 @@
-//! The workers' side of a pool: starting, taking jobs, stalling and leaving.
+//! The workers' side of a pool: starting, taking jobs and leaving.
 
 use std::time::{Duration, Instant};
 
 use super::Pool;
-use super::state::State;
 use super::waits::{NextJob, Polled};
-use crate::atomic::{Acquire, Release};
-use crate::wait::{Signal, Sleeper};
+use crate::wait::Sleeper;
 
 /// A worker's proof of its place. A fork voids it.
 #[derive(Clone, Copy, Debug)]
 pub struct Slot {
     pub(super) index: usize,
     pub(super) forks: u32,
+    pub is_spare: bool,
 }
 
 impl Slot {
-    /// From 0 to one less than the pool's size.
+    /// From 0 to one less than the pool's size, or beyond that for a spare.
     pub fn index(self) -> usize {
         self.index
     }
@@ -28,8 +27,6 @@ pub struct Entry<J, W> {
     pub slot: Slot,
     pub worker: W,
     pub job: Option<J>,
-    /// How many fibers of its job are waiting on the pool itself.
-    pub(super) stalls: usize,
 }
 
 /// What a worker is to do.
@@ -142,49 +139,5 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
     /// The registered workers, as of one moment.
     pub fn workers(&self) -> Vec<Entry<J, W>> {
         self.monitor.read(|state| state.slots.iter().flatten().copied().collect())
-    }
-
-    /// Notes that the worker's job is about to wait on this pool, with no deadline, and for what if
-    /// that is a job's result. The caller then calls `wake_stalled`.
-    pub fn stall(&self, slot: Slot, awaited: Option<J>) {
-        self.monitor.update(|state, _| {
-            let Some(entry) = state.entry(slot) else { return };
-            entry.stalls += 1;
-            state.stalled += usize::from(entry.stalls == 1);
-            state.awaited.extend(awaited.map(|job| (slot.index, job)));
-        });
-    }
-
-    pub fn unstall(&self, slot: Slot, awaited: Option<J>) {
-        self.monitor.update(|state, _| {
-            let Some(entry) = state.entry(slot).filter(|entry| entry.stalls > 0) else { return };
-            entry.stalls -= 1;
-            state.stalled -= usize::from(entry.stalls == 0);
-            let is_own = |&(index, job): &(usize, J)| (index, Some(job)) == (slot.index, awaited);
-            state.awaited.iter().position(is_own).map(|index| state.awaited.swap_remove(index));
-        });
-    }
-
-    /// Call it whenever a worker has stalled, has left or has failed to start. If none is free, the
-    /// stalled submitters go ahead, `stalls` changes, and the caller must wake those that wait for
-    /// the jobs returned.
-    pub fn wake_stalled(&self) -> Vec<J> {
-        self.monitor.update(|state, wakeups| {
-            if state.stalled == 0 || !state.all_stalled() {
-                return Vec::new();
-            }
-            self.stalls.fetch_add(1, Release);
-            state.submitters.signal_all(Signal::Retry, wakeups);
-            state.awaited.iter().map(|&(_, job)| job).collect()
-        })
-    }
-
-    pub fn all_stalled(&self) -> bool {
-        self.monitor.read(State::all_stalled)
-    }
-
-    /// It takes no lock.
-    pub fn stalls(&self) -> u64 {
-        self.stalls.load(Acquire)
     }
 }

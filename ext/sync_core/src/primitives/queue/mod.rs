@@ -185,6 +185,7 @@ struct Push(Word);
 impl Wait for Push {
     type State = State;
     type Output = Pushed;
+    const WHAT: &'static str = "room in a BlockingQueue";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut State) -> &mut WaitList {
@@ -244,6 +245,7 @@ impl<F: Fn(Word) -> bool> Pop<'_, F> {
 impl<F: Fn(Word) -> bool> Wait for Pop<'_, F> {
     type State = State;
     type Output = Popped;
+    const WHAT: &'static str = "an item of a BlockingQueue";
     const EXCLUSIVE: bool = true;
 
     fn list(state: &mut State) -> &mut WaitList {

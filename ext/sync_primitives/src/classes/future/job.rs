@@ -1,29 +1,31 @@
 //! A future that a pool's job settles.
 
 use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use magnus::{Ruby, Value};
 use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::pool::TimerKey;
-use sync_core::primitives::promise::Phase;
+use sync_core::primitives::promise::{Outcome, Phase};
 use sync_core::wait::Deadline;
+use sync_core::wait::graph::Progress;
 
 use super::{Future, Origin, Place, This};
 use crate::Result;
 use crate::park::Caller;
+use crate::park::graph::Target;
 use crate::sharing::Custody;
 use crate::vm::names::names;
 use crate::vm::object::Obj;
-use crate::vm::value::{Shareable, keep_alive};
+use crate::vm::value::{Held, Shareable, keep_alive};
 
 /// What futures ask of pools, which are built on them.
 pub struct Executor {
     /// Forgets a timed job. It calls nothing in Ruby.
     pub unschedule: fn(Shareable, TimerKey),
-    /// Runs before a wait with no deadline. For a worker that would be waiting on its own pool, it
-    /// does the waiting, until the future settles or the test, which takes no lock, is true.
-    pub wait_as_worker: fn(&Ruby, &This, &dyn Fn() -> bool) -> Result<()>,
+    /// Adds a job's outcome to its pool's totals. It takes no lock.
+    pub count: fn(Shareable, Outcome<()>),
 }
 
 static EXECUTOR: OnceLock<Executor> = OnceLock::new();
@@ -57,8 +59,8 @@ impl Schedule {
 
 impl Future {
     #[inline]
-    pub fn of_job(ruby: &Ruby, pool: Shareable, call: Value) -> Result<This> {
-        Self::of_call(ruby, names().future.get(ruby), call, Origin::Job { pool })
+    pub fn of_job(ruby: &Ruby, pool: Shareable, call: Value, is_counted: bool) -> Result<This> {
+        Self::of_call(ruby, names().future.get(ruby), call, Origin::Job { pool, is_counted })
     }
 
     pub fn of_timed_job(ruby: &Ruby, schedule: Schedule, call: Value) -> Result<This> {
@@ -77,19 +79,19 @@ impl Future {
 }
 
 impl This {
-    /// Has `execute` make the job's call, unless it was cancelled, and always settles the future.
-    /// `None` from `execute` cancels it.
+    /// Marks its job as running on the current thread, and gives the call to make. `None` if it was
+    /// cancelled. It calls nothing in Ruby.
     #[inline]
-    pub fn run(
-        &self,
-        ruby: &Ruby,
-        place: Place,
-        execute: impl FnOnce(Value) -> Result<Option<Value>>,
-    ) -> Result<()> {
-        match self.promise.start().and_then(|call| self.custody.try_get(ruby, call)) {
-            Some(call) => self.notify_after(ruby, self.conclude(ruby, place, execute(call))),
-            None => Ok(()),
-        }
+    pub fn start(&self, ruby: &Ruby) -> Option<Value> {
+        let call = self.custody.try_get(ruby, self.promise.start()?);
+        self.note_runner(ruby);
+        call
+    }
+
+    /// Settles it with what its job gave, where `None` cancels it, and tells its listeners.
+    #[inline]
+    pub fn finish(&self, ruby: &Ruby, place: Place, result: Result<Option<Value>>) -> Result<()> {
+        self.notify_after(ruby, self.conclude(ruby, place, result))
     }
 
     /// The call of a job that has not started, or of a timer that is not cancelled.
@@ -100,14 +102,40 @@ impl This {
         }
     }
 
-    pub fn is_pending(&self) -> bool {
-        matches!(self.promise.phase(), Phase::Pending(_))
+    #[inline]
+    pub(super) fn note_runner(&self, ruby: &Ruby) {
+        self.runner.store(Held::new(ruby.thread_current()).address(), Relaxed);
+    }
+
+    /// For the graph of waits. It calls nothing in Ruby.
+    pub fn progress(&self) -> Progress<Shareable> {
+        match (self.promise.phase(), self.pool()) {
+            (Phase::Settled(_), _) => Progress::Settled,
+            (Phase::Running, _) => Progress::Running(self.runner.load(Relaxed)),
+            (_, Some(pool)) => Progress::Queued { pool, due: self.timer_key().map(|(due, _)| due) },
+            (_, None) => Progress::Waiting(self.link().map_or(0, |link| link.first_unsettled())),
+        }
+    }
+
+    /// For a future that was just seen to be unsettled.
+    pub fn source(&self, index: usize) -> Option<Shareable> {
+        self.link()?.source(index)
+    }
+
+    /// Call it as the future settles.
+    #[inline]
+    pub(super) fn count(&self, outcome: Outcome<()>) {
+        let is_batch = matches!(self.origin, Origin::Job { is_counted: false, .. });
+        if let Some(pool) = self.pool().filter(|_| !is_batch && !self.is_timer()) {
+            (executor().count)(pool, outcome);
+        }
     }
 
     /// Only compare it, unless the future is unsettled.
-    pub fn pool(&self) -> Option<Shareable> {
+    #[inline]
+    fn pool(&self) -> Option<Shareable> {
         match &self.origin {
-            Origin::Job { pool } => Some(*pool),
+            Origin::Job { pool, .. } => Some(*pool),
             Origin::Timed(schedule) => Some(schedule.pool),
             Origin::Manual | Origin::Derived(_) => None,
         }
@@ -142,7 +170,8 @@ impl This {
         }
     }
 
-    /// Waits until it settles, or `is_over`, which takes no lock. False on timeout.
+    /// Waits until it settles, or `is_over`, which takes no lock. Whoever makes that true calls
+    /// `nudge`. False on timeout.
     pub(super) fn wait_until(
         &self,
         ruby: &Ruby,
@@ -150,23 +179,11 @@ impl This {
         is_over: &dyn Fn() -> bool,
     ) -> Result<bool> {
         self.catch_up(ruby)?;
-        if deadline == Deadline::Never {
-            (executor().wait_as_worker)(ruby, self, is_over)?;
-        }
-        self.sleep_until(ruby, deadline, is_over)
+        let mut caller = Caller::needing(ruby, Target::Future(self.shareable()));
+        Ok(self.promise.wait_or(is_over, deadline, &mut caller)?.is_some())
     }
 
-    /// The bare wait. Whoever makes `is_over` true calls `nudge`.
-    pub fn sleep_until(
-        &self,
-        ruby: &Ruby,
-        deadline: Deadline,
-        is_over: &dyn Fn() -> bool,
-    ) -> Result<bool> {
-        Ok(self.promise.wait_or(is_over, deadline, &mut Caller(ruby))?.is_some())
-    }
-
-    pub fn nudge(&self) {
+    pub(super) fn nudge(&self) {
         self.promise.nudge();
     }
 }

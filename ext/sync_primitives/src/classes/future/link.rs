@@ -10,6 +10,7 @@ use sync_core::os::{AfterFork, Lock, generation};
 use sync_core::primitives::promise::Outcome;
 use sync_core::wait::Deadline;
 
+use super::follow::Interest;
 use super::{Future, Origin, Place, ShareableCell, This};
 use crate::sharing::{Action, Custody};
 use crate::vm::call::call;
@@ -17,7 +18,7 @@ use crate::vm::names::names;
 use crate::vm::object::Obj;
 use crate::vm::trace::Tracer;
 use crate::vm::value::{Shareable, Stored, keep_alive};
-use crate::{Result, args};
+use crate::{Result, threads};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Callback {
@@ -41,6 +42,7 @@ pub struct Link {
     kind: Kind,
     /// The process that last made sure that it had heard from its sources.
     generation: AtomicU32,
+    pub(super) interest: Interest,
 }
 
 enum Kind {
@@ -57,6 +59,8 @@ enum Kind {
         /// How many of the first sources are known to leave the outcome open. For `Each`, how many
         /// have been listed.
         progress: AtomicUsize,
+        /// How many of the first sources of `Each` are known to have settled.
+        passed: AtomicUsize,
         /// Those that `Each` has listed, and the first to fail for `Any`.
         settled: Lock<Settled>,
     },
@@ -97,6 +101,13 @@ impl Link {
         }
     }
 
+    pub(super) fn followed(&self) -> Option<Shareable> {
+        match &self.kind {
+            Kind::Callback { followed, .. } => followed.get(),
+            Kind::Gather { .. } => None,
+        }
+    }
+
     pub(super) fn may_hear_twice(&self) -> bool {
         !matches!(self.kind, Kind::Gather { gather: Gather::Each, .. })
     }
@@ -120,13 +131,29 @@ impl Link {
             _ => 0,
         }
     }
+
+    /// As `first_open`, for a search that has no use for any source that has settled.
+    pub(super) fn first_unsettled(&self) -> usize {
+        let Kind::Gather { gather: Gather::Each, sources, passed, .. } = &self.kind else {
+            return self.first_open();
+        };
+        let start = passed.load(Relaxed);
+        let rest = sources[start..].iter().filter_map(|&source| This::of(source));
+        let first = start + rest.take_while(|source| source.outcome().is_some()).count();
+        passed.store(first, Relaxed);
+        first
+    }
 }
 
 impl Future {
     /// `kind` is made only once the object exists, because making that could move the sources.
     fn derived(ruby: &Ruby, custody: Custody, kind: impl FnOnce() -> Result<Kind>) -> Result<This> {
         Obj::new_with(names().future.get(ruby), || {
-            let link = Link { kind: kind()?, generation: AtomicU32::new(generation()) };
+            let link = Link {
+                kind: kind()?,
+                generation: AtomicU32::new(generation()),
+                interest: Interest::default(),
+            };
             Ok(Self::new(custody, None, Origin::Derived(Box::new(link))))
         })
     }
@@ -152,7 +179,8 @@ impl Future {
         let future = Self::derived(ruby, custody, || {
             let sources = (0..futures.len()).map(|index| Ok(source(index)?.shareable()));
             let (progress, settled) = (AtomicUsize::new(0), Lock::new(Settled(VecDeque::new())));
-            Ok(Kind::Gather { gather, sources: sources.collect::<Result<_>>()?, progress, settled })
+            let (sources, passed) = (sources.collect::<Result<_>>()?, AtomicUsize::new(0));
+            Ok(Kind::Gather { gather, sources, progress, passed, settled })
         })?;
         if gather == Gather::All && futures.is_empty() {
             future.set_value(ruby, ruby.ary_new().as_value())?;
@@ -173,6 +201,19 @@ impl This {
         }
     }
 
+    /// The one future that a callback's future waits for, until it settles.
+    pub(super) fn only_source(&self) -> Option<This> {
+        let link = self.link().filter(|link| matches!(link.kind, Kind::Callback { .. }))?;
+        This::of(link.source(0).filter(|_| self.outcome().is_none())?)
+    }
+
+    pub(super) fn set_followed(&self, next: &This) {
+        if let Some(Link { kind: Kind::Callback { followed, .. }, .. }) = self.link() {
+            followed.set(next.shareable());
+            self.now_holds(next.shareable());
+        }
+    }
+
     /// Call it straight after settling.
     #[inline]
     pub(super) fn unlisten(&self) {
@@ -183,12 +224,14 @@ impl This {
     }
 
     /// Becomes a listener of `source`, and says so, unless that has settled.
-    fn try_listen(&self, ruby: &Ruby, source: &This) -> Result<bool> {
-        source.catch_up(ruby)?;
+    pub(super) fn try_listen(&self, ruby: &Ruby, source: &This) -> Result<bool> {
         if source.outcome().is_some() {
             return Ok(false);
         }
-        self.custody.home(ruby)?.expect_requests(ruby)?;
+        // `Each` takes no step, so it needs no thread in its Ractor.
+        if self.link().is_some_and(Link::may_hear_twice) {
+            self.custody.home(ruby)?.expect_requests(ruby)?;
+        }
         let listener = Stored::from(self.shareable());
         let listening = source.promise.listen(listener);
         source.now_holds(listener);
@@ -200,6 +243,7 @@ impl This {
     }
 
     fn listen_to(&self, ruby: &Ruby, source: &This) -> Result<()> {
+        source.catch_up(ruby)?;
         if self.try_listen(ruby, source)? { Ok(()) } else { self.fire(ruby, source) }
     }
 
@@ -207,7 +251,9 @@ impl This {
     /// its own Ractor to take. Hearing of a source twice does no harm, except to `Each`.
     pub(super) fn hear(&self, source: &This) -> bool {
         let Some(link) = self.link().filter(|_| self.outcome().is_none()) else { return false };
-        let Kind::Gather { gather, sources, progress, settled } = &link.kind else { return true };
+        let Kind::Gather { gather, sources, progress, settled, .. } = &link.kind else {
+            return true;
+        };
         if *gather == Gather::Each {
             settled.with(|settled| settled.0.push_back(source.shareable()));
             progress.fetch_add(1, AcqRel);
@@ -238,10 +284,10 @@ impl This {
         let Some(link) = self.link().filter(|_| self.outcome().is_none()) else { return Ok(()) };
         let is_fulfilled = matches!(source.outcome(), Some(Outcome::Fulfilled(_)));
         match &link.kind {
-            Kind::Callback { callback, block, followed, .. } => match followed.get() {
-                None => self.call_back(ruby, source, *callback, *block, followed),
-                Some(next) if next == source.shareable() => self.conclude_as(ruby, source, true),
-                Some(_) => Ok(()),
+            Kind::Callback { callback, block, source: first, followed } => match followed.get() {
+                None => self.call_back(ruby, source, *callback, *block),
+                Some(next) if next != *first && *first == source.shareable() => Ok(()),
+                Some(_) => self.conclude_as(ruby, source, true),
             },
             Kind::Gather { gather: Gather::All, sources, .. } if is_fulfilled => {
                 self.conclude(ruby, Place::Caller, self.values_of(ruby, sources))
@@ -260,7 +306,6 @@ impl This {
         source: &This,
         callback: Callback,
         block: Stored,
-        followed: &ShareableCell,
     ) -> Result<()> {
         let block = self.custody.owner(ruby).map(|owner| block.get(owner));
         let is_wanted = match (callback, source.outcome()) {
@@ -276,8 +321,10 @@ impl This {
         if !self.promise.begin() {
             return Ok(());
         }
-        let result =
-            block.ok_or_else(|| Action::home_ended(ruby)).and_then(|block| match callback {
+        self.note_runner(ruby);
+        let result = threads::is_ending(ruby)
+            .and_then(|ending| block.filter(|_| !ending).ok_or_else(|| Action::home_ended(ruby)))
+            .and_then(|block| match callback {
                 Callback::OnSettled => {
                     names().jobs.call(ruby, "observe", (block, source.as_value()))
                 }
@@ -288,26 +335,8 @@ impl This {
             });
         let next = result.as_ref().ok().and_then(|&result| This::from_value(result));
         match next.filter(|next| !next.is_timer()) {
-            Some(next) => self.follow(ruby, &next, followed),
+            Some(next) => self.follow(ruby, &next),
             None => self.conclude(ruby, Place::Caller, result.map(Some)),
-        }
-    }
-
-    fn follow(&self, ruby: &Ruby, next: &This, followed: &ShareableCell) -> Result<()> {
-        if next.held() == self.held() {
-            let error = args::thread_error(ruby, "deadlock; a future cannot follow itself");
-            return self.conclude(ruby, Place::Caller, Err(error));
-        }
-        followed.set(next.shareable());
-        self.now_holds(next.shareable());
-        self.promise.suspend();
-        match self.try_listen(ruby, next) {
-            Ok(true) => {
-                super::follows::announce();
-                Ok(())
-            }
-            Ok(false) => self.conclude_as(ruby, next, true),
-            Err(error) => self.conclude(ruby, Place::Caller, Err(error)),
         }
     }
 

@@ -23,6 +23,7 @@ fn initialize(ruby: &Ruby, empty: Value) -> Result<()> {
 }
 
 fn fulfill(ruby: &Ruby, this: This, value: Value) -> Result<bool> {
+    this.wake(ruby)?;
     this.notify_if(ruby, this.set_value(ruby, value)?)
 }
 
@@ -30,11 +31,13 @@ fn reject(ruby: &Ruby, this: This, error: Value) -> Result<bool> {
     if Exception::from_value(error).is_none() {
         return Err(args::argument_error(ruby, "error must be an Exception"));
     }
+    this.wake(ruby)?;
     this.notify_if(ruby, this.set_error(ruby, error)?)
 }
 
 fn cancel(ruby: &Ruby, this: This) -> Result<bool> {
-    this.notify_if(ruby, this.detaching(|| this.promise.cancel()))
+    this.wake(ruby)?;
+    this.notify_if(ruby, this.detaching(|| this.promise.cancel(|| this.count(Outcome::Cancelled))))
 }
 
 fn outcome(ruby: &Ruby, this: &This) -> Result<Option<Outcome<Stored>>> {
@@ -116,7 +119,6 @@ fn next_settled(ruby: &Ruby, this: This, taken: usize, timeout: Option<Value>) -
 }
 
 pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
-    super::follows::init(classes.ruby)?;
     let class = classes.open::<Future>("Future")?;
     class.define_method("initialize", method!(initialize, 0))?;
     class.define_method("fulfill", method!(fulfill, 1))?;

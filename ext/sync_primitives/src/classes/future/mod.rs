@@ -1,12 +1,13 @@
 //! `SyncPrimitives::Future`.
 
-mod follows;
+mod catch_up;
+mod follow;
 mod job;
 mod link;
 mod methods;
+mod nesting;
 mod notify;
 mod outcome;
-mod upstream;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -18,10 +19,10 @@ use crate::sharing::{Custody, Holder};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
 use crate::vm::value::{Shareable, Stored};
-pub use follows::follows;
 pub use job::{Executor, Schedule, register_executor};
 use link::Link;
 pub(super) use methods::define;
+pub use nesting::before_wait;
 pub use outcome::Place;
 
 type This = Obj<Future>;
@@ -34,13 +35,19 @@ pub struct Future {
     origin: Origin,
     /// For `inspect` in a Ractor that may not look at the error.
     error_class: ShareableCell,
+    /// The thread that runs its job or callback, for the graph of waits.
+    runner: AtomicU64,
 }
 
 /// What is to settle a future. The future keeps all that alive only until it has settled, so code
 /// sees it unsettled first, and gets a value from here onto its stack before it calls Ruby.
 enum Origin {
     Manual,
-    Job { pool: Shareable },
+    /// A batch of `map` or `stream` is not counted in the totals of its pool. Its items are.
+    Job {
+        pool: Shareable,
+        is_counted: bool,
+    },
     Timed(Box<Schedule>),
     Derived(Box<Link>),
 }
@@ -71,7 +78,7 @@ impl Native for Future {
         match &self.origin {
             _ if matches!(phase, Phase::Settled(_)) => tracer.visit_all(self.error_class.get()),
             Origin::Manual => {}
-            Origin::Job { pool } => tracer.visit(*pool),
+            Origin::Job { pool, .. } => tracer.visit(*pool),
             Origin::Timed(schedule) => tracer.visit(schedule.pool),
             Origin::Derived(link) => link.trace(tracer),
         }
@@ -103,7 +110,8 @@ impl Holder for Future {
 
 impl Future {
     fn new(custody: Custody, call: Option<Stored>, origin: Origin) -> Self {
-        Self { promise: Promise::new(call), custody, origin, error_class: ShareableCell::default() }
+        let (error_class, runner) = (ShareableCell::default(), AtomicU64::new(0));
+        Self { promise: Promise::new(call), custody, origin, error_class, runner }
     }
 
     #[inline]

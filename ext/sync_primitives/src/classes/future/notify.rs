@@ -3,11 +3,11 @@
 use magnus::prelude::*;
 use magnus::{RArray, Ruby, Value};
 
-use super::This;
-use crate::Result;
+use super::{This, nesting};
 use crate::sharing::Task;
 use crate::vm::call::as_ensure;
 use crate::vm::value::Shareable;
+use crate::{Result, threads};
 
 /// If the listener's Ractor has ended, it steps where it is, and fails unless it needs no block.
 const STEP: Task = Task {
@@ -24,7 +24,12 @@ fn step(ruby: &Ruby, listener: Value, source: Value) -> Result<()> {
 impl This {
     /// Tells this listener that `source` has settled, and then its own listeners if that settles it.
     pub(super) fn fire(&self, ruby: &Ruby, source: &This) -> Result<()> {
-        self.notify_after(ruby, self.tell(ruby, source))
+        nesting::Task::Fire(self.shareable(), source.shareable()).start(ruby)
+    }
+
+    pub(super) fn fire_now(&self, ruby: &Ruby, source: &This) -> Result<()> {
+        let told = self.tell(ruby, source);
+        self.tell_listeners(ruby, told)
     }
 
     /// It never waits for another Ractor's block.
@@ -46,14 +51,22 @@ impl This {
     /// any length. An error that must be passed on waits until all have been told.
     #[inline]
     pub fn notify(&self, ruby: &Ruby) -> Result<()> {
-        if self.promise.has_listeners_to_tell() { self.notify_in_full(ruby) } else { Ok(()) }
+        if !self.promise.has_listeners_to_tell() {
+            return Ok(());
+        }
+        nesting::Task::Notify(self.shareable()).start(ruby)
     }
 
-    #[inline(never)]
-    fn notify_in_full(&self, ruby: &Ruby) -> Result<()> {
+    pub(super) fn notify_now(&self, ruby: &Ruby) -> Result<()> {
+        self.tell_listeners(ruby, Ok(()))
+    }
+
+    fn tell_listeners(&self, ruby: &Ruby, so_far: Result<()>) -> Result<()> {
         let mut walk = Walk { current: This::of(self.shareable()), below: None };
-        let mut result = walk.run(ruby);
+        let mut result = so_far.and_then(|()| walk.run(ruby));
         while walk.current.is_some() {
+            // The error may be the kill that ends this Ractor. No callback starts after that.
+            result = result.and(as_ensure(ruby, || threads::ractor_is_ending(ruby).map(drop)));
             result = as_ensure(ruby, || walk.run(ruby)).and(result);
         }
         result

@@ -24,7 +24,7 @@ impl Place {
     /// The exception that the code raised, and whether it must also go on. A jump is an error.
     pub fn rescue(self, ruby: &Ruby, error: Error) -> Result<(Value, Result<()>)> {
         if self == Self::Worker {
-            return Ok((rescue_detached(ruby, error)?, Ok(())));
+            return Ok((rescue_detached(ruby, error)?, crate::threads::check_not_killed(ruby)));
         }
         let exception = rescue(error)?;
         let goes_on = names().jobs.call(ruby, "interrupt?", (exception,))?;
@@ -111,7 +111,7 @@ impl This {
     }
 
     fn set(&self, outcome: Outcome<Stored>) -> bool {
-        self.detaching(|| self.promise.settle(outcome))
+        self.detaching(|| self.promise.settle_noting(outcome, || self.count(outcome.kind())))
     }
 
     /// If `settle` settles it, takes it off whatever it was waiting on. It calls nothing in Ruby.

@@ -186,7 +186,10 @@ impl This {
                 (Ok(()), Some(Need::Value(new))) => value = Some(self.admit(ruby, new)?),
                 (Ok(()), Some(Need::Old(old))) => drop(self.get_or_request(ruby, old)?),
                 (Err(Blocked::Undecided), _) => search.resolve(ruby, self)?,
-                (Err(Blocked::Claimed(claim)), _) => claims::wait(ruby, &claim, write.deadline)?,
+                (Err(Blocked::Claimed(claim)), _) => {
+                    let what = key::describe(search.key);
+                    search.turn = Some(claims::wait(ruby, &claim, what, write.deadline)?);
+                }
                 (Err(Blocked::Full), _) => self.resize(ruby, self.core.wanted_capacity())?,
             }
         }

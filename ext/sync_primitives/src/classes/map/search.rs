@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use magnus::prelude::*;
 use magnus::{Ruby, Value};
 use sync_core::Word;
+use sync_core::primitives::claim::Turn;
 use sync_core::primitives::map::Verdict;
 
 use super::This;
@@ -24,6 +25,8 @@ use crate::vm::value::{Held, Stored, keep_alive};
 pub struct Search {
     pub key: Value,
     pub hash: u64,
+    /// Keeps the key's other waiters asleep until this caller has done with it.
+    pub turn: Option<Turn>,
     comparison: Comparison,
     /// The first key that was compared, and whether it was the same.
     first: Option<(Value, bool)>,
@@ -62,6 +65,7 @@ impl Search {
             key,
             hash,
             comparison,
+            turn: None,
             first: None,
             collisions: None,
             unknown: None,

@@ -1,45 +1,65 @@
 //! The loop of one batch of `map` or `stream`.
 
 use magnus::prelude::*;
-use magnus::{RArray, Ruby, Value};
+use magnus::{RArray, Ruby, Value, function, method};
 use sync_core::primitives::integer::Integer;
+use sync_core::primitives::lane::Lane;
 
 use crate::Result;
+use crate::classes::Classes;
 use crate::sharing::{Parcel, share};
 use crate::vm::call::call;
-use crate::vm::object::Obj;
+use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::share::freeze_to_share_later;
 
 /// How many results wait on the stack, where the collector finds them, to be appended in one call.
 const RUN: usize = 32;
 
-/// Calls `job` with each item. `items` is an Array, or a parcel if the results are to cross Ractors.
-/// They start at index `first`, and none from `limit` on is started. A failure lowers `limit` to its
-/// own index.
-pub(super) fn run(
+data_type!(Lane, c"SyncPrimitives lane");
+
+impl Native for Lane {}
+
+pub(super) fn define(classes: &Classes) -> Result<()> {
+    let class = classes.native.define_class("Lane", classes.ruby.class_object())?;
+    Obj::<Lane>::allocate_for(class);
+    class.define_method(
+        "initialize",
+        method!(|empty, count| Obj::initialize(empty, Lane::new(count)).map(drop), 1),
+    )?;
+    class.define_method("left", method!(|lane: Obj<Lane>| lane.left(), 0))?;
+    class.define_method("first", method!(|lane: Obj<Lane>| lane.first(), 0))?;
+    class.define_method(
+        "steal",
+        method!(|lane: Obj<Lane>, other: Obj<Lane>| lane.steal(&other), 1),
+    )?;
+    classes.native.define_singleton_method("run_batch", function!(run, 5))
+}
+
+/// Calls `job` with items, and returns the results in order. `items` is an Array, or a parcel if the
+/// results are to cross Ractors. Its first has the index `base`.
+///
+/// The items to run are those at the offsets in `lane`, of which another batch may take the later ones at any
+/// time. None from `limit` on is started, and a failure lowers `limit` to its own index.
+fn run(
     ruby: &Ruby,
     job: Value,
     items: Value,
-    first: i64,
+    base: i64,
+    lane: Obj<Lane>,
     limit: Obj<Integer>,
 ) -> Result<RArray> {
     let parcel = Obj::<Parcel>::from_value(items);
     let mut reader = parcel.as_ref().map(|parcel| parcel.reader());
-    let count = parcel.as_ref().map_or_else(
-        || Ok::<_, magnus::Error>(RArray::try_convert(items)?.len()),
-        |it| Ok(it.size()),
-    )?;
-    let results = ruby.ary_new_capa(count);
+    let results = ruby.ary_new_capa(lane.left() as usize);
     let (mut run, mut filled) = ([ruby.qnil().as_value(); RUN], 0);
-    for index in (first..).take(count).take_while(|&index| index < limit.load()) {
+    while let Some(offset) = lane.take(limit.load() - base) {
+        let index = base + i64::from(offset);
         let result = match &mut reader {
             Some(reader) => reader
-                .read(ruby)
+                .read_at(ruby, offset as usize)
                 .and_then(|item| call(ruby, job, &[item]))
                 .and_then(|result| settle(ruby, result)),
-            None => {
-                call(ruby, job, &[RArray::try_convert(items)?.entry((index - first) as isize)?])
-            }
+            None => call(ruby, job, &[RArray::try_convert(items)?.entry(offset as isize)?]),
         };
         run[filled] = result.inspect_err(|_| {
             limit.update(|limit| Some(limit.min(index)));

@@ -24,28 +24,35 @@ impl This {
     pub(super) fn execute(&self, ruby: &Ruby, job: Job, place: Place) -> Result<()> {
         match job.future() {
             Some(timer) if timer.is_timer() => self.tick(ruby, &timer),
-            Some(future) => future.run(ruby, place, |call| {
-                let result = self.invoke(ruby, call)?;
-                // A job that its caller ran gives the same result as one that a worker ran.
-                let crosses = result.filter(|_| self.on_ractors && place == Place::Caller);
-                crosses.map(|it| crate::sharing::share(ruby, it)).transpose().map(|_| result)
-            }),
+            Some(future) => {
+                let Some(call) = future.start(ruby) else { return Ok(()) };
+                let result = self.invoke(ruby, call).and_then(|result| {
+                    // A job that its caller ran gives the same result as one that a worker ran.
+                    let crosses = result.filter(|_| self.on_ractors && place == Place::Caller);
+                    crosses.map(|it| crate::sharing::share(ruby, it)).transpose().map(|_| result)
+                });
+                future.finish(ruby, place, result)
+            }
             None => {
                 let Some(callable) = self.custody.try_get(ruby, job.stored()) else {
                     return Ok(());
                 };
                 let call = super::submit::call_with(ruby, callable, &[])?;
-                self.invoke(ruby, call).map(drop).or_else(|error| self.report(ruby, place, error))
+                self.invoke_unwatched(ruby, place, call)
             }
         }
     }
 
+    /// For a job that has no future to take its outcome.
+    fn invoke_unwatched(&self, ruby: &Ruby, place: Place, call: Value) -> Result<()> {
+        let result = self.invoke(ruby, call);
+        self.totals.count_call(result.as_ref().map(Option::is_some));
+        result.map(drop).or_else(|error| self.report(ruby, place, error))
+    }
+
     fn tick(&self, ruby: &Ruby, timer: &Obj<Future>) -> Result<()> {
         let Some(call) = timer.pending_call(ruby) else { return Ok(()) };
-        let result = self
-            .invoke(ruby, call)
-            .map(drop)
-            .or_else(|error| self.report(ruby, Place::Worker, error));
+        let result = self.invoke_unwatched(ruby, Place::Worker, call);
         if !self.reschedule(timer) {
             as_ensure(ruby, || timer.abandon(ruby).map(drop))?;
         }
@@ -54,7 +61,7 @@ impl This {
 
     /// Makes the call inside `around`. `None` if that did not yield.
     #[inline]
-    fn invoke(&self, ruby: &Ruby, call: Value) -> Result<Option<Value>> {
+    pub(super) fn invoke(&self, ruby: &Ruby, call: Value) -> Result<Option<Value>> {
         let result = match self.around.and_then(|around| self.custody.try_get(ruby, around)) {
             None => vm::call::apply(ruby, call).map(Some),
             Some(around) => names()

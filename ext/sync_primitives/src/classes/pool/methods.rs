@@ -6,8 +6,8 @@ use magnus::block::Proc;
 use magnus::prelude::*;
 use magnus::{RHash, Ruby, Symbol, Value, function, method};
 
-use super::{Job, Pool, This, WhenFull, batch, options, stall, stop, worker};
-use crate::classes::future::{Executor, register_executor};
+use super::{Job, Pool, This, WhenFull, batch, options, stats, stop, worker};
+use crate::classes::future::{Executor, Future, register_executor};
 use crate::classes::{Classes, block};
 use crate::vm::names::names;
 use crate::{Result, args, vm};
@@ -66,13 +66,15 @@ fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, 
 
 fn submit(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
     let (call, timeout) = call_and_timeout(ruby, &this, args)?;
-    this.submit(ruby, call, this.when_full, args::optional_deadline(ruby, timeout)?)
+    let deadline = args::optional_deadline(ruby, timeout)?;
+    this.submit(ruby, Future::of_job(ruby, this.shareable(), call, true)?, this.when_full, deadline)
 }
 
 /// For `map` and `stream`, which wait for room whatever `when_full` says.
 fn submit_batch(ruby: &Ruby, this: This, batch: Value, timeout: Option<Value>) -> Result<Value> {
     let call = this.call_of(ruby, batch, &[], None)?;
-    this.submit(ruby, call, WhenFull::Block, Some(args::deadline(ruby, timeout)?))
+    let future = Future::of_job(ruby, this.shareable(), call, false)?;
+    this.submit(ruby, future, WhenFull::Block, Some(args::deadline(ruby, timeout)?))
 }
 
 fn duration(seconds: f64) -> Duration {
@@ -104,16 +106,6 @@ fn size(ruby: &Ruby, this: This) -> Result<usize> {
     Ok(this.core.counts().workers)
 }
 
-fn idle_count(this: This) -> usize {
-    let counts = this.core.counts();
-    counts.workers - counts.running
-}
-
-/// For `inspect`, which must not start workers as `size` does.
-fn describe(ruby: &Ruby, this: This) -> (Value, usize) {
-    (this.name.get(ruby), this.core.counts().workers)
-}
-
 /// The CPUs that the affinity mask and the cgroup quota leave to this process.
 fn usable_cpus() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -124,7 +116,7 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
         unschedule: |pool, key| {
             This::of(pool).into_iter().for_each(|pool| pool.core.unschedule(key))
         },
-        wait_as_worker: stall::wait_as_worker,
+        count: |pool, outcome| This::of(pool).into_iter().for_each(|it| it.totals.count(outcome)),
     });
     classes.open::<Pool>("AtomicThreadPool")?;
     classes.open::<Pool>("RactorPool")?;
@@ -136,7 +128,9 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
     pool.define_method("submit_after", method!(submit_after, -1))?;
     pool.define_method("size", method!(size, 0))?;
     pool.define_method("max_size", method!(|this: This| this.core.config().max_size, 0))?;
-    pool.define_method("idle_count", method!(idle_count, 0))?;
+    pool.define_method("idle_count", method!(|this: This| this.core.counts().idle, 0))?;
+    pool.define_method("stats", method!(stats::stats, 0))?;
+    pool.define_method("name", method!(|ruby: &Ruby, this: This| this.name.get(ruby), 0))?;
     pool.define_method("queue_size", method!(|this: This| this.core.counts().queued, 0))?;
     pool.define_method("active_count", method!(|this: This| this.core.counts().running, 0))?;
     pool.define_method("wait_idle", method!(stop::wait_idle, -1))?;
@@ -151,7 +145,8 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
     native.define_singleton_method("queue_options", function!(queue_options, 1))?;
     native.define_singleton_method("every", function!(every, 4))?;
     native.define_singleton_method("submit_batch", function!(submit_batch, 3))?;
-    native.define_singleton_method("run_batch", function!(batch::run, 4))?;
+    native.define_singleton_method("count_items", function!(stats::count_items, 3))?;
+    batch::define(classes)?;
     native.define_singleton_method(
         "fit",
         function!(|ruby: &Ruby, this: This, job| this.fit(ruby, job), 2),
@@ -160,6 +155,5 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
         "calls_in_place?",
         function!(|ruby: &Ruby, this: This| this.calls_in_place(ruby), 1),
     )?;
-    native.define_singleton_method("describe", function!(describe, 1))?;
-    native.define_singleton_method("work", function!(worker::run, 1))
+    native.define_singleton_method("work", function!(worker::run, 2))
 }

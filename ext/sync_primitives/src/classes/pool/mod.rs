@@ -5,13 +5,14 @@ mod batch;
 mod execute;
 mod methods;
 mod options;
+mod spare;
 mod spawn;
-mod stall;
+mod stats;
 mod stop;
 mod submit;
 mod worker;
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use magnus::Ruby;
 use sync_core::primitives::pool;
@@ -23,6 +24,7 @@ use crate::vm::trace::{Tracer, VaultCell};
 use crate::vm::value::{Held, Shareable, Stored};
 pub(super) use methods::define;
 use options::WhenFull;
+pub use spare::relieve_pools;
 
 type This = Obj<Pool>;
 
@@ -38,6 +40,10 @@ pub struct Pool {
     around: Option<Stored>,
     /// Set while the thread that runs signal handlers is starting a worker's Ractor.
     first_thread_is_spawning: AtomicBool,
+    /// While some thread is trying again and again to start a worker for jobs that have none, one
+    /// more than the process's generation.
+    rescue: AtomicU32,
+    totals: stats::Totals,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -88,6 +94,20 @@ impl Native for Pool {
 
     fn heap_bytes(&self) -> usize {
         self.core.heap_bytes() + Action::heap_bytes(self.on_error.as_deref())
+    }
+}
+
+impl This {
+    /// The caller's slot, if it is one of this pool's workers.
+    fn own_slot(&self, ruby: &Ruby) -> Option<pool::Slot> {
+        let thread = Held::new(ruby.thread_current());
+        self.core.workers().into_iter().find(|it| it.worker.thread == thread).map(|it| it.slot)
+    }
+
+    /// The thread, the home and the title of each worker that has a job.
+    pub fn busy_workers(&self) -> Vec<(Held, Shareable, String)> {
+        let busy = self.core.workers().into_iter().filter(|entry| entry.job.is_some());
+        busy.map(|entry| (entry.worker.thread, entry.worker.home, self.title(entry.slot))).collect()
     }
 }
 

@@ -118,6 +118,8 @@ pub(super) fn initialize(
         around: around.map(|around| custody.admit(ruby, around)).transpose()?,
         custody,
         first_thread_is_spawning: AtomicBool::new(false),
+        rescue: Default::default(),
+        totals: Default::default(),
     };
     let this = Obj::initialize(empty, pool)?;
     on_error.into_iter().chain(around).chain([name]).for_each(keep_alive);

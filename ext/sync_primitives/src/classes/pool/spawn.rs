@@ -1,6 +1,6 @@
 //! Starting a pool's workers, from any Ractor.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use magnus::prelude::*;
 use magnus::{Ruby, Value};
@@ -29,7 +29,7 @@ impl This {
     }
 
     pub(super) fn await_workers(&self, ruby: &Ruby) -> Result<()> {
-        self.core.wait_for(Milestone::Started, Deadline::Never, &mut Caller(ruby)).map(drop)
+        self.core.wait_for(Milestone::Started, Deadline::Never, &mut Caller::new(ruby)).map(drop)
     }
 
     /// Starts the workers that are missing, counting `extra` jobs that are about to come. Running
@@ -59,34 +59,48 @@ impl This {
     pub(super) fn spawn_workers(&self, ruby: &Ruby, extra: usize) -> Result<()> {
         let Err(error) = self.try_to_spawn(ruby, extra) else { return Ok(()) };
         // Other callers may have queued jobs for the worker that did not start.
-        let retry = || if self.core.is_stranded() { self.try_to_spawn(ruby, 0) } else { Ok(()) };
-        as_ensure(ruby, || threads::until_started(ruby, retry)).and(Err(error))
+        as_ensure(ruby, || self.rescue_jobs(ruby)).and(Err(error))
     }
 
-    fn try_to_spawn(&self, ruby: &Ruby, extra: usize) -> Result<()> {
-        while self.core.begin_spawn(extra) {
-            let started = if self.on_ractors {
-                self.start_ractor(ruby)
-            } else {
-                vm::thread::spawn(ruby, self.as_value(), worker::run)
-            };
-            started.inspect_err(|_| {
-                self.core.cancel_spawn();
-                self.wake_stalled();
-            })?;
+    /// Stays until the queued jobs have a worker, unless another thread is seeing to that.
+    fn rescue_jobs(&self, ruby: &Ruby) -> Result<()> {
+        let mark = sync_core::os::generation() + 1;
+        while self.core.is_stranded() && self.rescue.swap(mark, AcqRel) != mark {
+            let retry =
+                || if self.core.is_stranded() { self.try_to_spawn(ruby, 0) } else { Ok(()) };
+            let rescued = threads::until_started(ruby, retry);
+            self.rescue.swap(0, AcqRel);
+            if rescued.is_err() || threads::is_ending(ruby)? {
+                return rescued;
+            }
         }
         Ok(())
     }
 
-    fn start_ractor(&self, ruby: &Ruby) -> Result<()> {
+    fn try_to_spawn(&self, ruby: &Ruby, extra: usize) -> Result<()> {
+        while self.core.begin_spawn(extra) {
+            self.start_worker(ruby, false).inspect_err(|_| self.core.cancel_spawn())?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn start_worker(&self, ruby: &Ruby, is_spare: bool) -> Result<()> {
+        if !self.on_ractors {
+            let body: vm::thread::Body = match is_spare {
+                true => |ruby, pool| worker::run(ruby, pool, true),
+                false => |ruby, pool| worker::run(ruby, pool, false),
+            };
+            return vm::thread::spawn(ruby, self.as_value(), body);
+        }
         let note = |spawning| {
-            if ThreadKind::current(ruby) == ThreadKind::First {
+            if !is_spare && ThreadKind::current(ruby) == ThreadKind::First {
                 self.first_thread_is_spawning.store(spawning, Relaxed);
             }
         };
         ractor_starting(ruby)?;
         note(true);
-        let started = names().background.call::<Value>(ruby, "start_ractor", (self.as_value(),));
+        let started =
+            names().background.call::<Value>(ruby, "start_ractor", (self.as_value(), is_spare));
         note(false);
         started.map(drop)
     }

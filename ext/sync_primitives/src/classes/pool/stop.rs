@@ -3,17 +3,19 @@
 use magnus::prelude::*;
 use magnus::{Ruby, Thread, Value};
 use sync_core::primitives::pool::Milestone;
+use sync_core::primitives::promise::Outcome;
 use sync_core::wait::Deadline;
 
 use super::{Job, This, Worker};
 use crate::classes::future::Future;
 use crate::park::Caller;
+use crate::park::graph::Target;
 use crate::sharing::{Action, Home, Task};
 use crate::vm::call::as_ensure;
 use crate::vm::object::Obj;
 use crate::vm::ractor::Owner;
 use crate::vm::value::{Held, Shareable};
-use crate::{Result, args, vm};
+use crate::{Result, args, threads, vm};
 
 /// Kills the pool's busy workers that are threads of the current Ractor.
 const KILL: Task = Task::quick(|ruby, pool, _| {
@@ -41,6 +43,9 @@ impl This {
         let cancel = |job: Job| job.future().map(|future| (future.cancel_quietly(), future));
         let mut drop_all = || {
             while let Some((future, was_queued)) = self.core.drop_job(cancel) {
+                if was_queued && future.is_none() {
+                    self.totals.count(Outcome::Cancelled);
+                }
                 let stopped =
                     future.map_or(Ok(true), |(cancelled, it)| it.notify_if(ruby, cancelled))?;
                 dropped += usize::from(stopped && was_queued);
@@ -84,13 +89,10 @@ impl This {
     fn wait_for(&self, ruby: &Ruby, milestone: Milestone, deadline: Deadline) -> Result<bool> {
         self.forget_interrupted_spawn(ruby);
         if self.core.counts().queued > 0 {
-            self.ensure_workers(ruby, 0)?;
+            self.ensure_workers(ruby, 0).or_else(|error| threads::unless_shortage(ruby, error))?;
         }
-        let wait = || Ok(self.core.wait_for(milestone, deadline, &mut Caller(ruby))?.is_some());
-        match self.own_slot(ruby).filter(|_| deadline == Deadline::Never) {
-            Some(slot) => self.stalled(slot, None, wait),
-            None => wait(),
-        }
+        let mut caller = Caller::needing(ruby, Target::Pool(self.shareable()));
+        Ok(self.core.wait_for(milestone, deadline, &mut caller)?.is_some())
     }
 }
 
@@ -109,6 +111,10 @@ pub(super) fn shutdown(ruby: &Ruby, this: This, args: &[Value]) -> Result<bool> 
     let deadline = args::wait_deadline(ruby, args)?;
     this.core.close();
     this.drop_jobs(ruby)?;
+    // The other workers are waiting for a spare's job, so that job cannot wait for them.
+    if this.own_slot(ruby).is_some_and(|slot| slot.is_spare) {
+        return Ok(true);
+    }
     let inside = this.is_called_from_inside(ruby);
     this.wait_for(ruby, if inside { Milestone::OthersEnded } else { Milestone::Ended }, deadline)
 }
@@ -119,7 +125,7 @@ pub(super) fn kill(ruby: &Ruby, this: This) -> Result<usize> {
     if !this.core.kill() {
         return Ok(0);
     }
-    let cancelled = ruby.ary_new_capa(this.core.config().max_size);
+    let cancelled = ruby.ary_new_capa(this.core.workers().len() + this.core.config().max_size);
     let running =
         this.core.workers().into_iter().filter_map(|entry| entry.job.and_then(Job::future));
     running

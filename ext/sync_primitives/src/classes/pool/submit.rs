@@ -10,10 +10,11 @@ use sync_core::wait::Deadline;
 use super::{Job, This, WhenFull};
 use crate::classes::future::{Future, Place, Schedule};
 use crate::park::Caller;
+use crate::park::graph::Target;
 use crate::sharing::share;
 use crate::vm::names::names;
 use crate::vm::object::Obj;
-use crate::vm::value::{Shareable, Stored, keep_alive};
+use crate::vm::value::{Held, Shareable, Stored, keep_alive};
 use crate::{Result, args, vm};
 
 impl This {
@@ -76,11 +77,10 @@ impl This {
     pub(super) fn submit(
         &self,
         ruby: &Ruby,
-        call: Value,
+        future: Obj<Future>,
         when_full: WhenFull,
         deadline: Option<Deadline>,
     ) -> Result<Value> {
-        let future = Future::of_job(ruby, self.shareable(), call)?;
         if !self.dispatch(ruby, Job::Future(future.shareable()), when_full, deadline)? {
             if when_full != WhenFull::Discard {
                 return Err(names().timed_out.error(ruby, "the pool's queue had no room in time"));
@@ -118,14 +118,7 @@ impl This {
         let may_run_here =
             self.around.is_none_or(|around| self.custody.try_get(ruby, around).is_some());
         if when_full == WhenFull::Block || (when_full == WhenFull::CallerRuns && !may_run_here) {
-            let deadline = deadline.unwrap_or(Deadline::Never);
-            return match self.own_slot(ruby).filter(|_| deadline == Deadline::Never) {
-                None => self.enqueue(ruby, job, Room::Bounded, deadline),
-                Some(_) if self.enqueue(ruby, job, Room::Bounded, Deadline::Now)? => Ok(true),
-                Some(slot) => self.stalled(slot, None, || {
-                    self.enqueue(ruby, job, Room::UnlessAllStalled, deadline)
-                }),
-            };
+            return self.enqueue(ruby, job, Room::Bounded, deadline.unwrap_or(Deadline::Never));
         }
         match when_full {
             _ if self.enqueue(
@@ -145,17 +138,26 @@ impl This {
 
     /// False if there was no room in time.
     fn enqueue(&self, ruby: &Ruby, job: Job, room: Room, deadline: Deadline) -> Result<bool> {
-        self.offer(ruby, job, || self.core.submit(job, room, deadline, &mut Caller(ruby)))
+        let thread = Held::new(ruby.thread_current()).address();
+        let submit = |room| {
+            let mut caller = Caller::needing(ruby, Target::Room(self.shareable()));
+            self.core.submit(job, room, thread, deadline, &mut caller)
+        };
+        self.offer(ruby, job, |is_admitted| {
+            submit(if is_admitted { Room::Unbounded } else { room })
+        })
     }
 
     fn offer(
         &self,
         ruby: &Ruby,
         job: Job,
-        submit: impl Fn() -> Result<Option<Submitted>>,
+        submit: impl Fn(bool) -> Result<Option<Submitted>>,
     ) -> Result<bool> {
+        let mut is_admitted = false;
         loop {
-            match submit()? {
+            match submit(is_admitted)? {
+                Some(Submitted::Admitted) => is_admitted = true,
                 Some(Submitted::Accepted) => {
                     self.now_holds(job.stored());
                     return Ok(true);
@@ -179,7 +181,7 @@ impl This {
         let future = Future::of_timed_job(ruby, schedule, call)?;
         let (key, job) =
             (future.timer_key().expect("it is timed"), Job::Future(future.shareable()));
-        self.offer(ruby, job, || Ok(Some(self.core.schedule(key, job, false))))?;
+        self.offer(ruby, job, |_| Ok(Some(self.core.schedule(key, job, false))))?;
         Ok(future.as_value())
     }
 

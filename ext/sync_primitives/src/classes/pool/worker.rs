@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 use magnus::prelude::*;
 use magnus::{RString, Ruby, Value};
 use sync_core::primitives::pool::{Next, Slot};
+use sync_core::primitives::promise::Outcome;
 
 use super::{Job, This, Worker};
 use crate::classes::future::Place;
 use crate::park::Caller;
+use crate::park::graph::{self, GRAPH};
 use crate::sharing::Home;
 use crate::threads::{self, Cause};
-use crate::vm::names::names;
 use crate::vm::value::{Held, clear_stack};
 use crate::{Result, ractor, vm};
 
@@ -27,10 +28,11 @@ enum Status {
     Gone,
 }
 
-pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
+pub(super) fn run(ruby: &Ruby, pool: Value, is_spare: bool) -> Result<()> {
     let pool = This::try_convert(pool)?;
     let status = Cell::new(Status::Starting);
     let leave = || match status.replace(Status::Gone) {
+        Status::Starting if is_spare => pool.core.cancel_spare(),
         Status::Starting => pool.core.cancel_spawn(),
         Status::Registered(slot) => pool.core.deregister(slot),
         Status::Retiring(slot) => pool.core.retired(slot),
@@ -38,9 +40,12 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
     };
     let generation = sync_core::os::generation();
 
+    let thread = Held::new(ruby.thread_current()).address();
+    let cancelled = Cell::new(None);
+
     let result = threads::live(
         ruby,
-        || pool.work(ruby, &status),
+        || pool.work(ruby, &status, is_spare),
         |cause| {
             // A job that forked has made this thread the first of a child, which is now ending.
             if generation != sync_core::os::generation() {
@@ -59,37 +64,42 @@ pub(super) fn run(ruby: &Ruby, pool: Value) -> Result<()> {
                 _ => None,
             };
             // A timer that was running has been scheduled again, and goes on.
-            let cancelled =
-                job.and_then(Job::future).filter(|it| !it.is_timer() && it.cancel_quietly());
+            let unfinished = job.and_then(Job::future).filter(|it| !it.is_timer());
+            cancelled.set(unfinished.filter(|it| it.cancel_quietly()));
             leave();
             let replaced =
                 if ending { pool.abandon(ruby).map(drop) } else { pool.spawn_workers(ruby, 0) };
-            pool.wake_stalled();
-            cancelled.map(|future| future.notify(ruby)).transpose().and(replaced)
+            if ending { replaced } else { super::relieve_pools(ruby).and(replaced) }
         },
+        || cancelled.take().map_or(Ok(()), |future| future.notify(ruby)),
     );
-    let (thread, nil) = (ruby.thread_current().as_value(), ruby.qnil().as_value());
-    let _ = vm::call::as_ensure(ruby, || {
-        vm::thread::set_hidden_variable(thread, names().pool(ruby), nil)
-    });
+    GRAPH.set_worker(thread, None);
     // Last, with no chance of a thread switch after it: once `shutdown` returns, the thread is dead.
     leave();
     result
 }
 
 impl This {
-    fn work(&self, ruby: &Ruby, status: &Cell<Status>) -> Result<()> {
-        let (thread, home) = (ruby.thread_current(), Home::current(ruby)?);
+    fn work(&self, ruby: &Ruby, status: &Cell<Status>, is_spare: bool) -> Result<()> {
+        let (thread, home) = (ruby.thread_current(), Home::named(ruby)?);
         if !self.kills_directly() {
             // With no agent, `kill` waits for the job. That is better than no worker.
             home.expect_requests(ruby).or_else(|error| threads::unless_shortage(ruby, error))?;
         }
-        vm::thread::set_hidden_variable(thread.as_value(), names().pool(ruby), self.as_value())?;
-        let slot = self.core.register(Worker { thread: Held::new(thread), home: home.shareable() });
+        let worker = Worker { thread: Held::new(thread), home: home.shareable() };
+        GRAPH.set_worker(worker.thread.address(), Some(self.shareable()));
+        graph::now_holds([self.shareable()]);
+        let slot = match is_spare {
+            true => Some(self.core.register_spare(worker)),
+            false => self.core.register(worker),
+        };
         status.set(slot.map_or(Status::Gone, Status::Registered));
         let Some(slot) = slot else { return Ok(()) };
         self.now_holds(home.shareable());
         let _: Value = thread.funcall("name=", (self.thread_name(ruby, slot),))?;
+        if is_spare {
+            return self.work_as_spare(ruby, slot).map(|()| status.set(Status::Retiring(slot)));
+        }
 
         let started = Instant::now();
         let mut stay_until = started + FIRST_JOB_GRACE;
@@ -97,6 +107,7 @@ impl This {
             while self.run_queued(ruby, slot)? {
                 stay_until = started;
             }
+            threads::check_not_killed(ruby)?;
             clear_stack();
             match self.wait_and_run(ruby, slot, stay_until)? {
                 Next::Run(()) => stay_until = started,
@@ -120,7 +131,7 @@ impl This {
 
     #[inline(never)]
     fn wait_and_run(&self, ruby: &Ruby, slot: Slot, stay_until: Instant) -> Result<Next<()>> {
-        match self.core.next_job(slot, stay_until, &mut Caller(ruby)) {
+        match self.core.next_job(slot, stay_until, &mut Caller::idle(ruby)) {
             Ok(Next::Run(job)) => self.run_job(ruby, slot, job).map(Next::Run),
             Ok(Next::Spawn) => Ok(Next::Spawn),
             Ok(Next::Retire) => Ok(Next::Retire),
@@ -137,17 +148,23 @@ impl This {
         let callable = |job: Job| self.custody.try_get(ruby, job.stored());
         match is_bare(job).then(|| callable(job)).flatten() {
             Some(first) => vm::call::call_each(ruby, first, &mut || {
+                self.totals.count(Outcome::Fulfilled(()));
                 callable(self.core.try_next_job(slot, is_bare)?)
-            }),
+            })
+            .inspect_err(|error| self.totals.count_call(Err(error))),
             None => self.execute(ruby, job, Place::Worker),
         }
         .or_else(|error| self.report(ruby, Place::Worker, error))
     }
 
+    pub(super) fn title(&self, slot: Slot) -> String {
+        let class = if self.on_ractors { "RactorPool" } else { "AtomicThreadPool" };
+        format!("{class} thread {}", slot.index())
+    }
+
     /// It calls no Ruby method, so the thread has its name before `new` can return.
     fn thread_name(&self, ruby: &Ruby, slot: Slot) -> RString {
-        let class = if self.on_ractors { "RactorPool" } else { "AtomicThreadPool" };
-        let text = ruby.str_new(&format!("{class} thread {}", slot.index()));
+        let text = ruby.str_new(&self.title(slot));
         if let Some(name) = RString::from_value(self.name.get(ruby)) {
             text.cat(" for ");
             // Ruby has checked that the encodings are compatible.

@@ -1,6 +1,4 @@
-//! Walks from a derived future to those that it waits for.
-
-use std::collections::HashSet;
+//! Bringing a derived future up to date when it has not been listening to its sources.
 
 use magnus::prelude::*;
 use magnus::{RArray, Ruby};
@@ -10,33 +8,17 @@ use crate::Result;
 use crate::vm::call::as_ensure;
 
 impl This {
-    /// The first unsettled future that `is_wanted` accepts, among this and those that it waits for.
-    /// It calls nothing in Ruby.
-    pub fn find_upstream(&self, mut is_wanted: impl FnMut(&This) -> bool) -> Option<This> {
-        let mut seen = HashSet::new();
-        // Each with the index of the source to go on with, once it has been looked at.
-        let mut pending = vec![(self.shareable(), None)];
-        while let Some((future, next)) = pending.pop() {
-            let future = This::of(future).filter(|it| it.outcome().is_none());
-            let Some(future) = future.filter(|it| next.is_some() || seen.insert(it.held())) else {
-                continue;
-            };
-            if next.is_none() && is_wanted(&future) {
-                return Some(future);
-            }
-            let Some(link) = future.link() else { continue };
-            let index = next.unwrap_or_else(|| link.first_open());
-            if let Some(source) = link.source(index) {
-                pending.extend([(future.shareable(), Some(index + 1)), (source, None)]);
-            }
-        }
-        None
+    /// Call it before looking at a future or waiting for it.
+    #[inline]
+    pub(super) fn catch_up(&self, ruby: &Ruby) -> Result<()> {
+        self.wake(ruby)?;
+        self.catch_up_after_fork(ruby)
     }
 
     /// A fork settles the futures of jobs and tells no listener, and it can come between settling a
     /// future and telling them. So the first look at a derived future in a child goes upstream.
     #[inline]
-    pub(super) fn catch_up(&self, ruby: &Ruby) -> Result<()> {
+    pub(super) fn catch_up_after_fork(&self, ruby: &Ruby) -> Result<()> {
         if self.link().is_some_and(|link| link.is_stale()) {
             self.catch_up_in_full(ruby)
         } else {
