@@ -104,7 +104,7 @@ module SyncPrimitives
 
     # The pool's name.
     # @return [String, nil]
-    def name = Native.describe(pool).first
+    def name = pool.name
 
     private
 
@@ -152,8 +152,11 @@ module SyncPrimitives
       watch&.cancel
     end
 
-    # For a pool that is closed. In a task, the pool's own answer leaves that task out.
-    def ended?(timeout) = @killed.true? || (pool.shutdown(timeout:) && pool.active_count.zero?)
+    # For a pool that is closed. It has ended once its tasks have, although its workers may take a
+    # moment longer. In a task, the pool's own answer leaves that task out.
+    def ended?(timeout) = @killed.true? || drained? || (pool.shutdown(timeout:) && drained?)
+
+    def drained? = pool.stats.values_at(:active, :queued).all?(&:zero?)
 
     def inspect_state = "pool=#{pool.inspect}"
   end

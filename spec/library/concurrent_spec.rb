@@ -133,4 +133,11 @@ RSpec.describe "require 'sync_primitives/concurrent'" do
        executor.wait_for_termination(0), executor.shutdown && executor.wait_for_termination]
     RUBY
   end
+
+  it "has terminated as soon as it is shut down while idle" do
+    expect(in_child(<<~RUBY)).to be true
+      require "sync_primitives/concurrent"
+      SyncPrimitives::ConcurrentExecutor.new(AtomicThreadPool.new(size: 4)).then { _1.shutdown && _1.wait_for_termination(0) }
+    RUBY
+  end
 end
