@@ -11,6 +11,7 @@ pub mod lane;
 pub mod latch;
 pub mod map;
 pub mod once;
+pub mod places;
 pub mod pool;
 pub mod promise;
 pub mod queue;

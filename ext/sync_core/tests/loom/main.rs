@@ -8,6 +8,7 @@ mod barrier;
 mod flags;
 mod graph;
 mod map;
+mod places;
 mod pool;
 mod publishing;
 mod queue;
