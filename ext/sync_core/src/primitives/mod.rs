@@ -7,6 +7,7 @@ pub mod condition;
 pub mod event;
 mod fifo;
 pub mod integer;
+pub mod interrupt;
 pub mod lane;
 pub mod latch;
 pub mod map;

@@ -2,6 +2,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use loom::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use sync_core::primitives::interrupt::Interrupt;
 use sync_core::primitives::lane::Lane;
 use sync_core::primitives::pool::{Config, Milestone, Next, Pool, Room, Slot, Submitted};
 use sync_core::wait::Deadline::Never;
@@ -192,5 +193,33 @@ fn each_item_of_a_lane_goes_to_its_worker_or_to_the_thief() {
         let stolen = drain(&lanes[1]);
         assert_eq!(lanes[1].first(), stolen.first().copied());
         assert_eq!([worker.join().unwrap(), stolen].concat(), [0, 1, 2]);
+    });
+}
+
+#[test]
+fn an_interrupt_against_the_end_of_its_job_never_reaches_the_next_job() {
+    model(|| {
+        // The flag stands for the thread's list of pending interrupts.
+        let shared = Arc::new((Interrupt::default(), AtomicU8::new(0)));
+        let cancellers = [(); 2].map(|()| {
+            spawn(&shared, |(interrupt, pending), _| {
+                interrupt.request();
+                let raises = interrupt.begin_raise();
+                if raises {
+                    pending.store(1, Relaxed);
+                    interrupt.end_raise();
+                }
+                raises
+            })
+        });
+        let (interrupt, pending) = &*shared;
+        if interrupt.close() {
+            while interrupt.is_raising() {
+                loom::thread::yield_now();
+            }
+            pending.store(0, Relaxed);
+        }
+        assert_ne!(cancellers.map(|(_, it)| it.join().unwrap()), [true, true]);
+        assert_eq!(pending.load(Relaxed), 0);
     });
 }
