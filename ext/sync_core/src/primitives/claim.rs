@@ -47,6 +47,24 @@ impl Claim {
         })
     }
 
+    /// One that nobody holds yet, to be taken and released again and again with [`Claim::take`].
+    pub fn reusable() -> Arc<Self> {
+        let claim = Self::new(Party::default());
+        claim.release();
+        claim
+    }
+
+    /// Waits for the turn of `taker`, which then holds it until someone calls `release`.
+    pub fn take<Z: Sleeper>(
+        &self,
+        taker: Party,
+        deadline: Deadline,
+        sleeper: &mut Z,
+    ) -> Waited<(), Z> {
+        let taken = self.state.wait(UntilReleased { takes: true }, deadline, sleeper)?;
+        Ok(taken.map(|_| self.pass_to(taker)))
+    }
+
     pub fn pass_to(&self, owner: Party) {
         self.state.read(|_| self.set_owner(owner));
     }
@@ -71,7 +89,7 @@ impl Claim {
         deadline: Deadline,
         sleeper: &mut Z,
     ) -> Waited<Turn, Z> {
-        let was_granted = self.state.wait(UntilReleased, deadline, sleeper)?;
+        let was_granted = self.state.wait(UntilReleased { takes: false }, deadline, sleeper)?;
         Ok(was_granted.map(|granted| {
             Turn(granted.then(|| {
                 self.pass_to(waiter);
@@ -98,7 +116,9 @@ impl State {
     }
 }
 
-struct UntilReleased;
+struct UntilReleased {
+    takes: bool,
+}
 
 impl Wait for UntilReleased {
     type State = State;
@@ -112,7 +132,10 @@ impl Wait for UntilReleased {
     }
 
     fn poll(&mut self, state: &mut State, _: Option<Ticket>, _: &mut Wakeups) -> Option<bool> {
-        (!state.held).then_some(false)
+        (!state.held).then(|| {
+            state.held = self.takes;
+            self.takes
+        })
     }
 
     fn outcome(&self, _: bool) -> Option<bool> {

@@ -183,6 +183,10 @@ impl<N: Copy + Eq + Hash> Graph<N> {
         });
     }
 
+    pub fn pool_of(&self, thread: u64) -> Option<N> {
+        self.state.with(|state| state.workers.get(&thread).copied())
+    }
+
     /// The pool of each worker.
     pub fn pools(&self) -> Vec<N> {
         self.state.with(|state| state.workers.values().copied().collect())
