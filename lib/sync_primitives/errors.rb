@@ -4,7 +4,8 @@ module SyncPrimitives
   # The ancestor of the library's own errors.
   class Error < StandardError; end
 
-  # A stopped latch was counted down or waited on, or a stopped barrier was reset.
+  # A stopped latch was counted down or waited on, a stopped barrier was reset, or a resource pool or
+  # group that has ended was used.
   class StoppedError < Error; end
 
   # A call that has no other way to say so ran out of time.
@@ -18,6 +19,9 @@ module SyncPrimitives
 
   # A wait with no timeout would have closed a circle, in which each party waits for the next.
   class DeadlockError < ThreadError; end
+
+  # Stops a running job, for +future.cancel(interrupt: true)+. A bare +rescue+ does not catch it.
+  class JobInterrupt < Exception; end # rubocop:disable Lint/InheritException
 
   class AtomicCountDownLatch
     # The ancestor of the errors that only a latch raises.

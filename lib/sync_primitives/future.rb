@@ -66,9 +66,10 @@ module SyncPrimitives
     #   How far it has come.
     #   @return [:pending, :running, :fulfilled, :rejected, :cancelled]
 
-    # @!method cancel
-    #   Stops a job that has not started.
-    #   @return [Boolean] true if it now never will
+    # @!method cancel(interrupt: false)
+    #   Stops a job that has not started. With +interrupt+, a running job gets {JobInterrupt} when it next
+    #   blocks, and the future is cancelled once the job has unwound.
+    #   @return [Boolean] true if the job will never start, or was asked to stop
 
     # @!method fulfill(value)
     #   Settles it with a result.

@@ -63,6 +63,17 @@ module SyncPrimitives
       Enumerator.new { |results| Streaming.new(self, job, ordered).stream(items) { |result| results << result } }
     end
 
+    # Runs the block, and returns its value once every job that it gave the group has ended. The first job
+    # that fails, the deadline, {JobGroup#cancel} or the block leaving early stops the group's other jobs.
+    # @yieldparam group [JobGroup]
+    # @raise [Exception] the first error of a job or of the block, once all jobs have unwound
+    # @raise [TimeoutError]
+    def group(timeout: nil, &block)
+      raise ArgumentError, "group needs a block" unless block
+
+      Supervision.new(self, timeout).run(&block)
+    end
+
     # @!method max_size
     #   The most workers that it may have.
     #   @return [Integer]

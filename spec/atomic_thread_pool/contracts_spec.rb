@@ -19,6 +19,10 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
     it_behaves_like "a blocking method", Waits::PoolShutdown
   end
 
+  describe "#group" do
+    it_behaves_like "a blocking method", Waits::GroupWait
+  end
+
   describe "#map" do
     it_behaves_like "a blocking method", Waits::PoolMap
   end

@@ -91,5 +91,6 @@ RSpec.shared_examples "a pool" do
   it_behaves_like "a pool with options"
   it_behaves_like "a pool with timers"
   it_behaves_like "a pool that maps"
+  it_behaves_like "a pool whose jobs can be stopped"
   it_behaves_like "a pool that does not deadlock on itself"
 end

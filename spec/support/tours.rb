@@ -48,11 +48,12 @@ module Tours
       klass.new(*args, **keywords, &block_for(name))
     end
 
-    def block_for(name) = (Ractor.make_shareable(proc { 1 }) if name.to_s == "Lazy")
+    def block_for(name) = (Ractor.make_shareable(proc { 1 }) if name.to_s.match?(/Lazy|Local|Resource/))
 
     def arguments(name)
       case name.to_s
       when /Pool/ then [[], { size: 1 }]
+      when /Proxy/ then [[[3, 1, 2]], {}]
       when /Latch|Barrier|Semaphore/ then [[2], {}]
       else [[], {}]
       end
@@ -137,6 +138,22 @@ module Tours
       guide.each_of(:ready?, :value, :ready?)
     end
 
+    def worker_local(guide) = guide.each_of(:ready?, :value, :ready?, :reset)
+
+    def ractor_proxy(guide)
+      guide.call(:push, "text")
+      guide.call(:fetch, 9)
+      guide.call(:count) { |item| item == 1 }
+      guide.each_of(:first, :clear)
+    end
+
+    def resource_pool(guide)
+      guide.call(:with, timeout: 0) { |resource| resource + 1 }
+      guide.call(:reap, idle_seconds: "1")
+      guide.each_of(:with, :checkout, :available, :discard_current_connection, :checkin, :checkin, :size, :idle)
+      guide.each_of(:reap, :reload, :shutdown, :checkout)
+    end
+
     def future(guide)
       timeouts(guide)
       guide.call(:value, timeout: 0)
@@ -164,6 +181,7 @@ module Tours
       guide.call(:submit_after, 0.001, Double, 4)
       [0, 3600].each { |interval| guide.call(:every, interval, Double) }
       %i[map stream].each { |name| guide.call(name, 1..3, Double) }
+      guide.call(:group) { |group| group.submit(Double).value }
       guide.each_of(:wait_idle, :max_size, :idle_count, :name)
       guide.each_of(:size, :length, :queue_size, :queue_length, :active_count, :shutdown, :shutdown?, :kill)
       guide.call(:<<, Double)

@@ -149,6 +149,19 @@ module Waits
     def wait(**options) = unless_timed_out { object.value(**options) }
   end
 
+  class ResourceWith < Claimed
+    def build = ResourcePool.new(Tours::Double, size: 1, timeout: nil)
+    def hold = object.with { @gate.call }
+    def wait(**options) = unless_timed_out { object.with(**options) { 1 } }
+  end
+
+  class GroupWait < Base
+    def build = (@gate = Gate.new) && AtomicThreadPool.new(size: 2)
+    def wait(**options) = unless_timed_out { object.group(**options) { _1.submit(@gate) } }
+    def release = @gate.open
+    def close = object.kill && object.shutdown
+  end
+
   # A pool whose one worker is busy and whose queue is full.
   class PoolPost < Base
     def build

@@ -32,26 +32,28 @@ module SyncPrimitives
 
       def dumping? = Thread.current[:sync_primitives_dumping]
 
-      private
-
       # For what Marshal cannot carry, such as an Array with an Atom in it.
-      def frozen_copy(value)
-        Native.check_sharing(value)
-        clones = clone_parts(value)
-        clones.each_value { |clone| Native.while_thawed(clone) { Native.replace_parts(clone, clones) } }
-        clones.values.reverse_each { |clone| replace_hashed_parts(clone, clones) }
+      # @param stand_ins [Hash] shareable objects that take the place of some parts, by identity
+      def frozen_copy(value, stand_ins = {}.compare_by_identity)
+        Native.check_sharing(value) if stand_ins.empty?
+        clones = clone_parts(value, stand_ins.dup)
+        copies = clones.values.drop(stand_ins.size)
+        copies.each { |clone| Native.while_thawed(clone) { Native.replace_parts(clone, clones) } }
+        copies.reverse_each { |clone| replace_hashed_parts(clone, clones) }
         Native.share(clones[value])
       rescue StandardError => e
         Sharing.refuse(value, e)
       end
 
-      # @return [Hash] a clone of each unshareable part, by the original
-      def clone_parts(value)
-        clones = {}.compare_by_identity
+      private
+
+      # @return [Hash] +clones+, with a clone of each unshareable part, by the original
+      def clone_parts(value, clones)
         pending = [value]
         until pending.empty?
           next if clones.key?(part = pending.pop) || Native.shareable?(part)
 
+          Native.check_sharing(part) if IO === part
           pending.concat(Native.parts(clones[part] = Native.clone_of(part)))
         end
         clones

@@ -6,7 +6,7 @@ module SyncPrimitives
   module Jobs
     MODULE_JOB = "submit a module that responds to call, as in pool.submit(MyJob, data)."
 
-    INTERRUPTS = Ractor.make_shareable(%w[Timeout::ExitException Async::Stop Async::Cancel])
+    INTERRUPTS = Ractor.make_shareable(%w[Timeout::ExitException SyncPrimitives::JobInterrupt Async::Stop Async::Cancel])
 
     class << self
       # The one job among a method's argument and block.
@@ -48,8 +48,9 @@ module SyncPrimitives
 
       # The job's outcome is its own, whatever +around+ returns or rescues.
       # @param call [Array] the job and its arguments
+      # @param future [Future, nil] its interrupt is for the job, and must not cut +around+ short afterwards
       # @return [Array, nil] the job's result alone, or nil if +around+ did not yield
-      def around(around, call)
+      def around(around, call, future = nil)
         job, *args = call
         return [job.call(around)] if Batch === job
 
@@ -58,6 +59,8 @@ module SyncPrimitives
           (outcome = [job.call(*args)]).first
         rescue Exception => e # rubocop:disable Lint/RescueException
           raise outcome = e
+        ensure
+          Native.end_job(future) if future
         end
         Exception === outcome ? raise(outcome) : outcome
       end
@@ -79,6 +82,22 @@ module SyncPrimitives
 
         name = error.class.name
         SignalException === error || INTERRUPTS.include?(name) || (name == "Async::TimeoutError" && !Fiber.blocking?)
+      end
+
+      # The mask keeps the caller's own interrupts from cutting this short.
+      def interrupt(thread)
+        Thread.handle_interrupt(Object => :never) { thread.raise(JobInterrupt, "the job was cancelled") }
+      end
+
+      def discard_interrupt
+        Thread.handle_interrupt(JobInterrupt => :immediate) { Thread.pass if Thread.pending_interrupt? }
+      rescue JobInterrupt
+        nil
+      end
+
+      # For an error that a job raised in a Ractor.
+      def advise(error)
+        error.extend(RactorAdvice) if RactorAdvice.applies_to?(error) && !error.frozen?
       end
 
       def print_error(error, source = Thread.current.name || "a job's caller")

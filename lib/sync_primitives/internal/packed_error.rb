@@ -13,6 +13,7 @@ module SyncPrimitives
       @class = error.class
       @message = text_of(error)
       @backtrace = error.backtrace&.map { |line| String.new(line) }
+      @advised = RactorAdvice === error
       @dump = attempt { Copy.dump(error) }
       @parts = pack_parts(error, [*outer, error]) unless @dump
       Native.share(self)
@@ -51,7 +52,7 @@ module SyncPrimitives
       # A class that builds its message from instance variables may no longer have them.
       error.define_singleton_method(:message) { message } unless text_of(error) == message
       error.set_backtrace(@backtrace.dup)
-      error
+      @advised ? error.extend(RactorAdvice) : error
     end
   end
 end

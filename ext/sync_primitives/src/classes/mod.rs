@@ -13,7 +13,9 @@ mod lazy;
 mod map;
 mod pool;
 mod queue;
+mod remote;
 mod report;
+mod resources;
 mod semaphore;
 
 use magnus::prelude::*;
@@ -36,6 +38,8 @@ pub fn define(ruby: &Ruby, namespace: RModule, native: RModule) -> Result<()> {
     map::define(&classes)?;
     pool::define(&classes)?;
     queue::define(&classes)?;
+    remote::define(&classes)?;
+    resources::define(&classes)?;
     report::define(&classes)?;
     semaphore::define(&classes)
 }
@@ -53,6 +57,11 @@ impl Classes<'_> {
         let class = self.namespace.define_class(name, self.ruby.class_object())?;
         Obj::<T>::allocate_for(class);
         Ok(class)
+    }
+
+    /// As `open`, for a class that only the library's Ruby code uses.
+    fn open_private<T: Native>(&self, name: &str) -> Result<RClass> {
+        Classes { namespace: self.native, ..*self }.open::<T>(name)
     }
 }
 

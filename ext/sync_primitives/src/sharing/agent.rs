@@ -44,10 +44,13 @@ impl Obj<Home> {
 
     /// Fails the waiting requests if the home has ended. Both a sender and a leaving agent call this
     /// after their own change, so one of them sees the other's.
-    pub(super) fn ensure_served(&self, ruby: &Ruby) -> Result<()> {
+    pub(super) fn ensure_served(&self, ruby: &Ruby, deadline: Deadline) -> Result<()> {
         while self.agents.with(|agents| agents.count == 0) && self.inbox.size() > 0 {
             if self.is_unaware(ruby)? {
                 vm::summon::main_ractor(ruby);
+                if deadline.has_passed() {
+                    break;
+                }
                 park::nap(ruby)?;
                 continue;
             }
@@ -139,9 +142,12 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
                 }
             }
         },
-        || Ok(()),
+        || match home.at_end.get().filter(|_| home.agents.with(|agents| agents.ending)) {
+            Some(at_end) => at_end(ruby),
+            None => Ok(()),
+        },
     );
     set_idle(false);
     count(|agents| agents.count -= 1);
-    home.ensure_served(ruby).and(result)
+    home.ensure_served(ruby, Deadline::Never).and(result)
 }

@@ -13,7 +13,7 @@ use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::ractor::Local;
 use crate::vm::trace::Tracer;
-use crate::vm::value::Stored;
+use crate::vm::value::{Shareable, Stored};
 use crate::{Result, ractor, threads};
 
 pub struct Home {
@@ -27,6 +27,8 @@ pub struct Home {
     pub name: OnceLock<String>,
     /// A future for each report that is waiting for this Ractor to describe its threads.
     pub inquiries: Queue,
+    /// What is to be done in it as it ends, unless the whole process is ending.
+    pub at_end: OnceLock<fn(&Ruby) -> Result<()>>,
 }
 
 #[derive(Default)]
@@ -67,7 +69,17 @@ pub fn ractor_starting(ruby: &Ruby) -> Result<()> {
     Ok(())
 }
 
+static MAIN: OnceLock<Shareable> = OnceLock::new();
+
 impl Home {
+    pub(super) fn init(ruby: &Ruby) -> Result<()> {
+        Self::current(ruby).map(|home| _ = MAIN.set(home.shareable()))
+    }
+
+    pub fn main(ruby: &Ruby) -> Result<Obj<Self>> {
+        Obj::at(ruby, *MAIN.get().expect("the extension is initialized"))
+    }
+
     /// As `current`, for a Ractor that is about to appear in reports.
     #[inline]
     pub fn named(ruby: &Ruby) -> Result<Obj<Self>> {
@@ -87,6 +99,7 @@ impl Home {
                 agents: Lock::new(Agents::default()),
                 is_main: ractor::is_main(ruby),
                 name: OnceLock::new(),
+                at_end: OnceLock::new(),
                 inquiries: Queue::new(None),
             };
             Obj::internal(ruby, home)

@@ -10,9 +10,11 @@ pub mod claims;
 mod custody;
 mod holder;
 mod home;
+mod hurry;
 pub mod pacing;
 mod parcel;
 mod request;
+mod resident;
 
 use magnus::prelude::*;
 use magnus::{RModule, Ruby, Value, function};
@@ -27,15 +29,18 @@ pub use action::Action;
 pub use custody::Custody;
 pub use holder::Holder;
 pub use home::{Home, ractor_starting};
-pub use parcel::Parcel;
-pub use request::{Reply, Task, pack, unpack};
+pub use parcel::{Parcel, pack_values, unpack_values};
+pub use request::{Reply, Request, Task, pack, unpack};
+pub use resident::Resident;
 
 pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
     crate::vm::object::Obj::<Parcel>::allocate_for(
         native.define_class("Parcel", ruby.class_object())?,
     );
-    native.define_singleton_method("pack", function!(parcel::pack, 1))?;
-    native.define_singleton_method("unpack", function!(parcel::unpack, 1))?;
+    native.define_singleton_method("pack", function!(pack_values, 1))?;
+    native.define_singleton_method("unpack", function!(unpack_values, 1))?;
+    hurry::init();
+    Home::init(ruby)?;
     crate::vm::summon::init(ractor_starting);
     native.define_singleton_method("ractor_starting", function!(ractor_starting, 0))?;
     native.define_singleton_method("class_name", function!(class_name, 1))?;
@@ -53,6 +58,8 @@ pub fn init(ruby: &Ruby, native: RModule) -> Result<()> {
     native.define_singleton_method("clone_of", function!(relink::clone, 1))?;
     native.define_singleton_method("while_thawed", function!(relink::while_thawed, 1))?;
     native.define_singleton_method("freeze_only", function!(|value: Value| value.freeze(), 1))?;
+    native.define_singleton_method("reaches?", function!(crate::vm::examine::reaches, 2))?;
+    native.define_singleton_method("real_class", function!(crate::vm::value::real_class, 1))?;
     native.define_singleton_method("parts", function!(graph::parts, 1))?;
     native.define_singleton_method("variables", function!(graph::variables, 1))?;
     native.define_singleton_method("set_variable", function!(graph::set_variable, 3))

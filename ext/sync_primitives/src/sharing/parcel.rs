@@ -33,7 +33,7 @@ impl Native for Parcel {
 }
 
 /// A shareable value goes as it is. No other is frozen or changed.
-pub(super) fn pack(ruby: &Ruby, values: RArray) -> Result<Value> {
+pub fn pack_values(ruby: &Ruby, values: RArray) -> Result<Value> {
     pacing::collect_if_due(ruby)?;
     let (mut script, mut packed) = (Script::default(), Vec::new());
     let (size, references) = (values.len(), ruby.ary_new());
@@ -54,7 +54,7 @@ pub(super) fn pack(ruby: &Ruby, values: RArray) -> Result<Value> {
     Ok(parcel.as_value())
 }
 
-pub(super) fn unpack(ruby: &Ruby, parcel: Obj<Parcel>) -> Result<RArray> {
+pub fn unpack_values(ruby: &Ruby, parcel: Obj<Parcel>) -> Result<RArray> {
     let (mut reader, values) = (parcel.reader(), ruby.ary_new_capa(parcel.size));
     (0..parcel.size).try_for_each(|_| values.push(reader.read(ruby)?)).map(|()| values)
 }

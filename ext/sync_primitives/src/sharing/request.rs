@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use magnus::prelude::*;
 use magnus::{Error, Exception, Ruby, Value};
+use sync_core::os::{AfterFork, Lock};
 use sync_core::primitives::claim::{Claim, Party};
-use sync_core::primitives::promise::{Outcome, Promise};
+use sync_core::primitives::promise::{Outcome, Phase, Promise};
 use sync_core::wait::Deadline;
 
+use super::hurry::Hurry;
 use super::{Home, claims, share};
 use crate::Result;
 use crate::park::Caller;
@@ -25,14 +27,25 @@ pub struct Task {
     pub run: Run,
     /// Runs on the subject and the argument, in any Ractor, if `run` will never finish.
     pub abandon: fn(&Ruby, Value, Value) -> Result<()>,
+    /// Runs once on the subject and the argument, whatever becomes of the request, before its reply.
+    /// It calls nothing in Ruby.
+    pub finish: fn(Value, Value),
     /// Whether `run` calls code that may wait.
     pub may_block: bool,
+    /// Whether a sender that is interrupted withdraws it.
+    pub can_be_taken_back: bool,
 }
 
 impl Task {
     /// A task that is soon done, and leaves nothing to clean up.
     pub const fn quick(run: Run) -> Self {
-        Self { run, abandon: |_, _, _| Ok(()), may_block: false }
+        Self {
+            run,
+            abandon: |_, _, _| Ok(()),
+            finish: |_, _| (),
+            may_block: false,
+            can_be_taken_back: false,
+        }
     }
 
     /// A task that runs a user's code, and leaves nothing to clean up.
@@ -58,6 +71,16 @@ pub struct Request {
     reply: Promise<Shareable>,
     /// The agent's while it runs the task, so that a deadlock through a request is seen too.
     claim: Arc<Claim>,
+    open: Lock<Open>,
+}
+
+/// `None` once the request is finished. Only one to the main Ractor is hurried.
+struct Open(Option<Option<Hurry>>);
+
+impl AfterFork for Open {
+    fn after_fork(&mut self) {
+        self.0 = None;
+    }
 }
 
 data_type!(Request, c"SyncPrimitives request");
@@ -65,12 +88,6 @@ data_type!(Request, c"SyncPrimitives request");
 impl Native for Request {
     fn trace(&self, tracer: &Tracer) {
         tracer.visit_all([self.subject, self.argument].into_iter().chain(self.reply.content()));
-    }
-}
-
-impl Request {
-    fn new(task: Task, subject: Shareable, argument: Shareable, claim: Arc<Claim>) -> Self {
-        Self { task, subject, argument, reply: Promise::new(Some(subject)), claim }
     }
 }
 
@@ -85,6 +102,7 @@ impl Obj<Request> {
             return Ok(());
         }
         let settle = |outcome: fn(Shareable) -> Outcome<Shareable>, value| {
+            self.finish(ruby);
             self.reply.settle(outcome(value));
             self.now_holds(value);
         };
@@ -104,10 +122,48 @@ impl Obj<Request> {
     }
 
     pub(super) fn abandon(&self, ruby: &Ruby, outcome: Outcome<Shareable>) -> Result<()> {
+        if matches!(self.reply.phase(), Phase::Settled(Outcome::Cancelled)) {
+            return Ok(());
+        }
         let (subject, argument) = (self.subject.get(ruby), self.argument.get(ruby));
         let abandoned = as_ensure(ruby, || (self.task.abandon)(ruby, subject, argument));
+        self.finish(ruby);
         self.reply.settle(outcome);
         abandoned
+    }
+
+    pub fn has_failed(&self) -> bool {
+        matches!(self.reply.phase(), Phase::Settled(Outcome::Rejected(_)))
+    }
+
+    /// Withdraws it, unless the home has started on it.
+    pub fn take_back(&self, ruby: &Ruby) {
+        if self.reply.cancel(|| ()) {
+            self.finish(ruby);
+        }
+    }
+
+    fn finish(&self, ruby: &Ruby) {
+        if self.open.with(|open| open.0.take()).is_some() {
+            (self.task.finish)(self.subject.get(ruby), self.argument.get(ruby));
+        }
+    }
+
+    /// Returns the task's result or raises its error. `None` on timeout.
+    pub fn wait(
+        &self,
+        ruby: &Ruby,
+        what: &'static str,
+        deadline: Deadline,
+    ) -> Result<Option<Reply>> {
+        let mut caller = Caller::behind(ruby, self.claim.clone(), what);
+        let Some(outcome) = self.reply.wait(deadline, &mut caller)? else { return Ok(None) };
+        Ok(Some(match outcome {
+            Outcome::Fulfilled(result) => Reply::Done(result.get(ruby)),
+            Outcome::Rejected(Shareable::NIL) | Outcome::Orphaned => Reply::Killed,
+            Outcome::Rejected(packed) => return Err(Error::from(unpack(packed.get(ruby))?)),
+            Outcome::Cancelled => Reply::Ended,
+        }))
     }
 }
 
@@ -120,15 +176,28 @@ impl Obj<Home> {
         subject: Shareable,
         argument: Shareable,
     ) -> Result<()> {
-        self.post(ruby, Request::new(task, subject, argument, Claim::new(Party::default())))
-            .map(drop)
+        self.post(ruby, task, subject, argument, Deadline::Never).map(drop)
     }
 
-    fn post(&self, ruby: &Ruby, request: Request) -> Result<Obj<Request>> {
-        let request = Obj::internal(ruby, request)?;
+    /// As `send`. `deadline` bounds only the wait for a main Ractor that has yet to start an agent.
+    pub fn post(
+        &self,
+        ruby: &Ruby,
+        task: Task,
+        subject: Shareable,
+        argument: Shareable,
+        deadline: Deadline,
+    ) -> Result<Obj<Request>> {
+        let (reply, claim) = (Promise::new(Some(subject)), Claim::new(Party::default()));
+        let open = Lock::new(Open(Some(self.is_main.then(Hurry::start).flatten())));
+        let request = Obj::internal(ruby, Request { task, subject, argument, reply, claim, open })?;
         self.inbox.try_push(Stored::from(request.shareable()).word());
         self.now_holds(request.shareable());
-        self.ensure_served(ruby)?;
+        self.ensure_served(ruby, deadline).inspect_err(|_| {
+            if task.can_be_taken_back {
+                request.take_back(ruby);
+            }
+        })?;
         Ok(request)
     }
 
@@ -153,16 +222,10 @@ impl Obj<Home> {
         argument: Shareable,
         deadline: Deadline,
     ) -> Result<Reply> {
-        let claim = Claim::new(Party::default());
-        let request = self.post(ruby, Request::new(task, subject, argument, claim.clone()))?;
-        let mut caller = Caller::behind(ruby, claim, "a request to another Ractor");
-        match request.reply.wait(deadline, &mut caller)? {
-            None => Err(claims::timed_out(ruby)),
-            Some(Outcome::Fulfilled(result)) => Ok(Reply::Done(result.get(ruby))),
-            Some(Outcome::Rejected(Shareable::NIL) | Outcome::Orphaned) => Ok(Reply::Killed),
-            Some(Outcome::Rejected(packed)) => Err(Error::from(unpack(packed.get(ruby))?)),
-            Some(Outcome::Cancelled) => Ok(Reply::Ended),
-        }
+        let request = self.post(ruby, task, subject, argument, deadline)?;
+        request
+            .wait(ruby, "a request to another Ractor", deadline)?
+            .ok_or_else(|| claims::timed_out(ruby))
     }
 }
 

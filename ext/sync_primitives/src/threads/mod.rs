@@ -128,10 +128,14 @@ pub fn check_not_killed(ruby: &Ruby) -> Result<()> {
     }
 }
 
-/// `Thread.handle_interrupt(Object => timing) { body }`.
+/// `Thread.handle_interrupt(Object => timing) { body }`. A `JobInterrupt` never comes sooner than the
+/// thread's next blocking call.
 fn handling_interrupts(ruby: &Ruby, timing: &str, body: impl FnOnce() -> Result<()>) -> Result<()> {
     let mask = ruby.hash_new();
     mask.aset(ruby.class_object(), ruby.to_symbol(timing))?;
+    if timing == "immediate" {
+        mask.aset(names().job_interrupt.get(ruby), ruby.to_symbol("on_blocking"))?;
+    }
     let method = ruby.intern("handle_interrupt");
     let call = || with_block(ruby.class_thread().as_value(), method, mask.as_value(), body);
     if FIRST_FRAME_CAN_GO_UNMARKED { in_frame(ruby, call) } else { call() }

@@ -123,6 +123,33 @@ pub fn apply(ruby: &Ruby, call: Value) -> Result<Value> {
     result
 }
 
+/// `receiver.public_send(name, *args, **keywords, &block)`, for a receiver that may be a BasicObject.
+/// `args` is the caller's own, and may be changed.
+pub fn public_call(
+    receiver: Value,
+    name: magnus::Symbol,
+    args: RArray,
+    keywords: Option<magnus::RHash>,
+    block: Option<magnus::block::Proc>,
+) -> Result<Value> {
+    let keywords = keywords.filter(|keywords| !keywords.is_empty());
+    keywords.map(|keywords| args.push(keywords)).transpose()?;
+    let block = block.map_or(rb_sys::Qnil.into(), AsRawValue::as_raw);
+    // SAFETY: nothing else changes the Array, and `keep_alive` pins it, with its buffer. The closure
+    // is protected and owns nothing. This form of the call reaches only public methods.
+    let result = unsafe {
+        protect(|| {
+            let (name, list) = (rb_sys::rb_sym2id(name.as_raw()), args.as_slice());
+            let (count, first, flag) =
+                (list.len() as c_int, list.as_ptr().cast(), keywords.is_some().into());
+            rb_sys::rb_funcall_with_block_kw(receiver.as_raw(), name, count, first, block, flag)
+        })
+        .map(|raw| Value::from_raw(raw))
+    };
+    super::value::keep_alive(args);
+    result
+}
+
 /// `None` for a call that is just its callable.
 #[inline]
 pub fn as_list(call: Value) -> Option<RArray> {

@@ -78,6 +78,25 @@ pub fn examine_captures(callable: Value) -> Result<()> {
     })
 }
 
+/// Whether `target` is among the unshareable parts of `value`.
+pub fn reaches(value: Value, target: Value) -> Result<bool> {
+    let screen = |part| if is_settled(part) { Found::Skip } else { Found::Visit };
+    // SAFETY: the closure owns nothing.
+    unsafe {
+        Walk::over(value.as_raw(), |walk| {
+            while let Some(part) = walk.next() {
+                if part == target.as_raw() {
+                    return true;
+                }
+                if !is_settled(part) && !graph::is_plain(part, Kind::String) && walk.note(part) {
+                    walk.enter(graph::kind_of(part), screen);
+                }
+            }
+            false
+        })
+    }
+}
+
 /// Whether a walk can pass it by.
 #[inline(always)]
 pub(super) fn is_settled(raw: VALUE) -> bool {

@@ -51,3 +51,6 @@ pub const FIRST_FRAME_CAN_GO_UNMARKED: bool = since(3, 2) && !since(4, 0);
 /// A thread whose native thread could not be created stays in the ready queue, and its Ractor hangs
 /// when that thread's turn comes.
 pub const FAILED_THREAD_START_HANGS: bool = since(3, 3) && !since(3, 4);
+
+/// `Timeout.timeout` ends its block with a `throw`, and not with an exception.
+pub const TIMEOUT_THROWS: bool = !since(3, 3);

@@ -42,7 +42,7 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled is_alive = "alive?" nesting poller ok subject timeout;
+    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled is_alive = "alive?" locals nesting poller ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"
@@ -51,15 +51,18 @@ define_names! {
     parcel = "SyncPrimitives::Native::Parcel"
     packed_error = "SyncPrimitives::PackedError"
     parking = "SyncPrimitives::Parking"
+    remote = "SyncPrimitives::Remote"
     report = "SyncPrimitives::Report"
     sharing = "SyncPrimitives::Sharing"
     future = "SyncPrimitives::Future"
+    group = "SyncPrimitives::JobGroup"
     timer = "SyncPrimitives::Timer"
     already_counted_down = "SyncPrimitives::AtomicCountDownLatch::AlreadyCountedDownError"
     cancelled = "SyncPrimitives::CancelledError"
     closed_queue = "ClosedQueueError"
     deadlock = "SyncPrimitives::DeadlockError"
     isolation = "Ractor::IsolationError"
+    job_interrupt = "SyncPrimitives::JobInterrupt"
     queue_full = "SyncPrimitives::QueueFullError"
     shut_down = "SyncPrimitives::AtomicThreadPool::EnqueuedWorkAfterShutdownError"
     stopped = "SyncPrimitives::StoppedError"

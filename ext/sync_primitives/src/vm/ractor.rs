@@ -25,6 +25,8 @@ pub enum Local {
     Collections,
     /// What keeps some of its large values from being shareable.
     Blockers,
+    /// The resources that it has made for pools.
+    Stock,
     /// True once it is known to be ending.
     IsEnding,
     /// True once its threads close their descriptors as they end.

@@ -49,16 +49,33 @@ unsafe fn post() {
 
 #[cfg(ruby_gte_3_3)]
 unsafe fn post() {
-    unsafe extern "C" {
-        fn rb_postponed_job_preregister(flags: u32, job: Job, data: *mut c_void) -> c_int;
-        fn rb_postponed_job_trigger(handle: c_int);
-    }
-
-    // SAFETY: `job` ignores its data. Registering it again gives the same handle, and -1 is none.
-    unsafe {
-        let handle = rb_postponed_job_preregister(0, job, std::ptr::null_mut());
-        if handle != -1 {
-            rb_postponed_job_trigger(handle);
-        }
-    }
+    preregister(job).into_iter().for_each(trigger);
 }
+
+#[cfg(ruby_gte_3_3)]
+unsafe extern "C" {
+    fn rb_postponed_job_preregister(flags: u32, job: Job, data: *mut c_void) -> c_int;
+    fn rb_postponed_job_trigger(handle: c_int);
+}
+
+/// A handle for `job`, which ignores its data. Registering it again gives the same one.
+#[cfg(ruby_gte_3_3)]
+pub(super) fn preregister(job: Job) -> Option<c_int> {
+    // SAFETY: any thread may make the call while the VM lives.
+    Some(unsafe { rb_postponed_job_preregister(0, job, std::ptr::null_mut()) })
+        .filter(|&it| it != -1)
+}
+
+#[cfg(ruby_gte_3_3)]
+pub(super) fn trigger(handle: c_int) {
+    // SAFETY: any thread may make the call while the VM lives, and the handle is one of Ruby's.
+    unsafe { rb_postponed_job_trigger(handle) }
+}
+
+#[cfg(ruby_lt_3_3)]
+pub(super) fn preregister(_: Job) -> Option<c_int> {
+    None
+}
+
+#[cfg(ruby_lt_3_3)]
+pub(super) fn trigger(_: c_int) {}

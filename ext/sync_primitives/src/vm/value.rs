@@ -174,6 +174,12 @@ pub fn real_class(value: Value) -> Value {
     unsafe { Value::from_raw(rb_sys::rb_obj_class(value.as_raw())) }
 }
 
+/// It runs no Ruby code, so no interrupt can come during it.
+pub fn class_is_named(value: Value, name: &std::ffi::CStr) -> bool {
+    // SAFETY: it takes any value that Ruby code can have, and the name is read at once.
+    unsafe { std::ffi::CStr::from_ptr(rb_sys::rb_obj_classname(value.as_raw())) == name }
+}
+
 /// Keeps `value` visible to the garbage collector, and in place, up to this call.
 #[inline]
 pub fn keep_alive(value: impl AsRawValue) {

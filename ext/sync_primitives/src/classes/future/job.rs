@@ -26,6 +26,8 @@ pub struct Executor {
     pub unschedule: fn(Shareable, TimerKey),
     /// Adds a job's outcome to its pool's totals. It takes no lock.
     pub count: fn(Shareable, Outcome<()>),
+    /// Interrupts a job that is running, and says whether it was.
+    pub interrupt: fn(&Ruby, Shareable, &This) -> Result<bool>,
 }
 
 static EXECUTOR: OnceLock<Executor> = OnceLock::new();
@@ -36,6 +38,22 @@ pub fn register_executor(executor: Executor) {
 
 fn executor() -> &'static Executor {
     EXECUTOR.get().expect("the extension is initialized")
+}
+
+/// What a job is to its pool.
+#[derive(Clone, Copy)]
+pub enum Role {
+    Single,
+    /// A batch of `map` or `stream`. The pool's totals count its items instead.
+    Batch,
+    /// A job of this group.
+    Member(Shareable),
+}
+
+impl Role {
+    pub(super) fn group(self) -> Option<Shareable> {
+        if let Self::Member(group) = self { Some(group) } else { None }
+    }
 }
 
 pub struct Schedule {
@@ -59,8 +77,8 @@ impl Schedule {
 
 impl Future {
     #[inline]
-    pub fn of_job(ruby: &Ruby, pool: Shareable, call: Value, is_counted: bool) -> Result<This> {
-        Self::of_call(ruby, names().future.get(ruby), call, Origin::Job { pool, is_counted })
+    pub fn of_job(ruby: &Ruby, pool: Shareable, call: Value, role: Role) -> Result<This> {
+        Self::of_call(ruby, names().future.get(ruby), call, Origin::Job { pool, role })
     }
 
     pub fn of_timed_job(ruby: &Ruby, schedule: Schedule, call: Value) -> Result<This> {
@@ -94,6 +112,37 @@ impl This {
         self.notify_after(ruby, self.conclude(ruby, place, result))
     }
 
+    /// As `finish`. `first` runs before the listeners are told, since those may take any time.
+    pub fn finish_then(
+        &self,
+        ruby: &Ruby,
+        place: Place,
+        result: Result<Option<Value>>,
+        first: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        let concluded = self.conclude(ruby, place, result);
+        self.notify_after(ruby, crate::vm::call::as_ensure(ruby, first).and(concluded))
+    }
+
+    /// Stops a job that has not started, or with `interrupt` one that is running too.
+    pub fn cancel(&self, ruby: &Ruby, interrupt: bool) -> Result<bool> {
+        self.wake(ruby)?;
+        if self.detaching(|| self.promise.cancel(|| self.count(Outcome::Cancelled))) {
+            return self.notify_if(ruby, true);
+        }
+        match self.pool().filter(|_| interrupt && self.outcome().is_none()) {
+            Some(pool) => (executor().interrupt)(ruby, pool, self),
+            None => Ok(false),
+        }
+    }
+
+    /// The group of a job that has not settled.
+    #[inline]
+    pub fn group(&self) -> Option<Shareable> {
+        let Origin::Job { role, .. } = self.origin else { return None };
+        role.group().filter(|_| self.outcome().is_none())
+    }
+
     /// The call of a job that has not started, or of a timer that is not cancelled.
     pub fn pending_call(&self, ruby: &Ruby) -> Option<Value> {
         match self.promise.phase() {
@@ -125,7 +174,7 @@ impl This {
     /// Call it as the future settles.
     #[inline]
     pub(super) fn count(&self, outcome: Outcome<()>) {
-        let is_batch = matches!(self.origin, Origin::Job { is_counted: false, .. });
+        let is_batch = matches!(self.origin, Origin::Job { role: Role::Batch, .. });
         if let Some(pool) = self.pool().filter(|_| !is_batch && !self.is_timer()) {
             (executor().count)(pool, outcome);
         }

@@ -1,7 +1,8 @@
 //! The native methods of a future and of a timer.
 
 use magnus::prelude::*;
-use magnus::{Exception, RArray, Ruby, Symbol, Value, function, method};
+use magnus::scan_args::{get_kwargs, scan_args};
+use magnus::{Exception, RArray, RHash, Ruby, Symbol, Value, function, method};
 use sync_core::primitives::promise::{Outcome, Phase};
 use sync_core::wait::Deadline;
 
@@ -35,9 +36,14 @@ fn reject(ruby: &Ruby, this: This, error: Value) -> Result<bool> {
     this.notify_if(ruby, this.set_error(ruby, error)?)
 }
 
-fn cancel(ruby: &Ruby, this: This) -> Result<bool> {
-    this.wake(ruby)?;
-    this.notify_if(ruby, this.detaching(|| this.promise.cancel(|| this.count(Outcome::Cancelled))))
+fn cancel(ruby: &Ruby, this: This, args: &[Value]) -> Result<bool> {
+    if args.is_empty() {
+        return this.cancel(ruby, false);
+    }
+    let args = scan_args::<(), (), (), (), RHash, ()>(args)?;
+    let (interrupt,) =
+        get_kwargs::<_, (), (Option<bool>,), ()>(args.keywords, &[], &["interrupt"])?.optional;
+    this.cancel(ruby, interrupt == Some(true))
 }
 
 fn outcome(ruby: &Ruby, this: &This) -> Result<Option<Outcome<Stored>>> {
@@ -128,13 +134,13 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
     class.define_method("error", method!(error, 0))?;
     class.define_method("state", method!(state, 0))?;
     class.define_method("done?", method!(is_done, 0))?;
-    class.define_method("cancel", method!(cancel, 0))?;
+    class.define_method("cancel", method!(cancel, -1))?;
     class.define_method("on_settled", method!(on_settled, 0))?;
     class.define_method("and_then", method!(and_then, 0))?;
 
     // A timer is a future that only a cancellation settles.
     let timer = classes.open::<Future>("Timer")?;
-    timer.define_method("cancel", method!(cancel, 0))?;
+    timer.define_method("cancel", method!(|ruby: &Ruby, it: This| it.cancel(ruby, false), 0))?;
     timer.define_method("cancelled?", method!(is_done, 0))?;
 
     let native = classes.native;

@@ -13,13 +13,14 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use sync_core::Word;
+use sync_core::primitives::interrupt::Interrupt;
 use sync_core::primitives::promise::{Outcome, Phase, Promise};
 
 use crate::sharing::{Custody, Holder};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
 use crate::vm::value::{Shareable, Stored};
-pub use job::{Executor, Schedule, register_executor};
+pub use job::{Executor, Role, Schedule, register_executor};
 use link::Link;
 pub(super) use methods::define;
 pub use nesting::before_wait;
@@ -37,17 +38,14 @@ pub struct Future {
     error_class: ShareableCell,
     /// The thread that runs its job or callback, for the graph of waits.
     runner: AtomicU64,
+    pub interrupt: Interrupt,
 }
 
 /// What is to settle a future. The future keeps all that alive only until it has settled, so code
 /// sees it unsettled first, and gets a value from here onto its stack before it calls Ruby.
 enum Origin {
     Manual,
-    /// A batch of `map` or `stream` is not counted in the totals of its pool. Its items are.
-    Job {
-        pool: Shareable,
-        is_counted: bool,
-    },
+    Job { pool: Shareable, role: Role },
     Timed(Box<Schedule>),
     Derived(Box<Link>),
 }
@@ -78,7 +76,7 @@ impl Native for Future {
         match &self.origin {
             _ if matches!(phase, Phase::Settled(_)) => tracer.visit_all(self.error_class.get()),
             Origin::Manual => {}
-            Origin::Job { pool, .. } => tracer.visit(*pool),
+            Origin::Job { pool, role } => tracer.visit_all([*pool].into_iter().chain(role.group())),
             Origin::Timed(schedule) => tracer.visit(schedule.pool),
             Origin::Derived(link) => link.trace(tracer),
         }
@@ -111,7 +109,14 @@ impl Holder for Future {
 impl Future {
     fn new(custody: Custody, call: Option<Stored>, origin: Origin) -> Self {
         let (error_class, runner) = (ShareableCell::default(), AtomicU64::new(0));
-        Self { promise: Promise::new(call), custody, origin, error_class, runner }
+        Self {
+            promise: Promise::new(call),
+            custody,
+            origin,
+            error_class,
+            runner,
+            interrupt: Interrupt::default(),
+        }
     }
 
     #[inline]

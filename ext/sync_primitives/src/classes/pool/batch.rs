@@ -20,8 +20,7 @@ data_type!(Lane, c"SyncPrimitives lane");
 impl Native for Lane {}
 
 pub(super) fn define(classes: &Classes) -> Result<()> {
-    let class = classes.native.define_class("Lane", classes.ruby.class_object())?;
-    Obj::<Lane>::allocate_for(class);
+    let class = classes.open_private::<Lane>("Lane")?;
     class.define_method(
         "initialize",
         method!(|empty, count| Obj::initialize(empty, Lane::new(count)).map(drop), 1),

@@ -6,10 +6,11 @@ use magnus::block::Proc;
 use magnus::prelude::*;
 use magnus::{RHash, Ruby, Symbol, Value, function, method};
 
-use super::{Job, Pool, This, WhenFull, batch, options, stats, stop, worker};
-use crate::classes::future::{Executor, Future, register_executor};
+use super::{Job, Pool, This, WhenFull, batch, group, interrupt, options, stats, stop, worker};
+use crate::classes::future::{Executor, Future, Role, register_executor};
 use crate::classes::{Classes, block};
 use crate::vm::names::names;
+use crate::vm::object::Obj;
 use crate::{Result, args, vm};
 
 /// Later than any process will see, and near enough to add to any time.
@@ -47,7 +48,11 @@ fn queue_options(ruby: &Ruby, this: This) -> (bool, Symbol) {
 /// It makes no Hash unless it is given keywords. Ruby 3.3 keeps few pages for short-lived objects of
 /// that size, so two for each job would start a collection about every thousand jobs.
 #[inline]
-fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, Option<Value>)> {
+pub(super) fn call_and_timeout(
+    ruby: &Ruby,
+    this: &This,
+    args: &[Value],
+) -> Result<(Value, Option<Value>)> {
     let (args, keywords, timeout) = match args {
         [rest @ .., keywords] if vm::call::keywords_given(ruby) => {
             let keywords: RHash = keywords.funcall("dup", ())?;
@@ -67,13 +72,18 @@ fn call_and_timeout(ruby: &Ruby, this: &This, args: &[Value]) -> Result<(Value, 
 fn submit(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
     let (call, timeout) = call_and_timeout(ruby, &this, args)?;
     let deadline = args::optional_deadline(ruby, timeout)?;
-    this.submit(ruby, Future::of_job(ruby, this.shareable(), call, true)?, this.when_full, deadline)
+    this.submit(
+        ruby,
+        Future::of_job(ruby, this.shareable(), call, Role::Single)?,
+        this.when_full,
+        deadline,
+    )
 }
 
 /// For `map` and `stream`, which wait for room whatever `when_full` says.
 fn submit_batch(ruby: &Ruby, this: This, batch: Value, timeout: Option<Value>) -> Result<Value> {
     let call = this.call_of(ruby, batch, &[], None)?;
-    let future = Future::of_job(ruby, this.shareable(), call, false)?;
+    let future = Future::of_job(ruby, this.shareable(), call, Role::Batch)?;
     this.submit(ruby, future, WhenFull::Block, Some(args::deadline(ruby, timeout)?))
 }
 
@@ -116,6 +126,7 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
         unschedule: |pool, key| {
             This::of(pool).into_iter().for_each(|pool| pool.core.unschedule(key))
         },
+        interrupt: |ruby, pool, future| This::at(ruby, pool)?.interrupt(ruby, future),
         count: |pool, outcome| This::of(pool).into_iter().for_each(|it| it.totals.count(outcome)),
     });
     classes.open::<Pool>("AtomicThreadPool")?;
@@ -147,6 +158,15 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
     native.define_singleton_method("submit_batch", function!(submit_batch, 3))?;
     native.define_singleton_method("count_items", function!(stats::count_items, 3))?;
     batch::define(classes)?;
+    group::define(classes)?;
+    classes
+        .namespace
+        .define_singleton_method("check_interrupt", function!(interrupt::check_interrupt, 0))?;
+    native.define_singleton_method(
+        "end_job",
+        function!(|ruby: &Ruby, it: Obj<Future>| interrupt::end_job(ruby, &it), 1),
+    )?;
+    native.define_singleton_method("ending?", function!(crate::threads::is_ending, 0))?;
     native.define_singleton_method(
         "fit",
         function!(|ruby: &Ruby, this: This, job| this.fit(ruby, job), 2),

@@ -3,6 +3,8 @@
 
 mod batch;
 mod execute;
+mod group;
+mod interrupt;
 mod methods;
 mod options;
 mod spare;
@@ -22,6 +24,7 @@ use crate::sharing::{Action, Custody};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::{Tracer, VaultCell};
 use crate::vm::value::{Held, Shareable, Stored};
+pub use interrupt::check_interrupt;
 pub(super) use methods::define;
 use options::WhenFull;
 pub use spare::relieve_pools;

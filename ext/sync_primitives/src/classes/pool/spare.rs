@@ -127,13 +127,10 @@ impl This {
         });
         match lent {
             Ok((None, _cancelled)) => Ok(None),
-            Ok((Some(call), future)) => {
-                let execute = || self.call_next_spare(ruby).and_then(|()| self.invoke(ruby, call));
-                future
-                    .finish(ruby, Place::Worker, execute())
-                    .or_else(|error| self.report(ruby, Place::Worker, error))
-                    .map(|()| None)
-            }
+            Ok((Some(call), future)) => self
+                .run_started(ruby, &future, call, Place::Worker, self.call_next_spare(ruby))
+                .or_else(|error| self.report(ruby, Place::Worker, error))
+                .map(|()| None),
             Err(look_again) => Ok(Some(look_again)),
         }
     }

@@ -10,6 +10,7 @@ use sync_core::primitives::promise::Outcome;
 
 use super::{Job, This, Worker};
 use crate::classes::future::Place;
+use crate::classes::resources;
 use crate::park::Caller;
 use crate::park::graph::{self, GRAPH};
 use crate::sharing::Home;
@@ -45,7 +46,10 @@ pub(super) fn run(ruby: &Ruby, pool: Value, is_spare: bool) -> Result<()> {
 
     let result = threads::live(
         ruby,
-        || pool.work(ruby, &status, is_spare),
+        || {
+            let worked = pool.work(ruby, &status, is_spare);
+            vm::call::as_ensure(ruby, || pool.close_values(ruby)).and(worked)
+        },
         |cause| {
             // A job that forked has made this thread the first of a child, which is now ending.
             if generation != sync_core::os::generation() {
@@ -119,6 +123,15 @@ impl This {
             }
         }
         Ok(())
+    }
+
+    /// Closes what a worker that is ending has made for its jobs.
+    fn close_values(&self, ruby: &Ruby) -> Result<()> {
+        let closed = resources::close_worker_locals(ruby);
+        if !self.on_ractors {
+            return closed;
+        }
+        vm::call::as_ensure(ruby, || resources::close_idle_resources(ruby)).and(closed)
     }
 
     /// False if there was no job. Neither this nor the next is inlined, so that the caller's frame

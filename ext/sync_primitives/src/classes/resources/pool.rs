@@ -1,0 +1,306 @@
+//! `SyncPrimitives::ResourcePool`. The core's `Places` says who may have which place, and each
+//! Ractor keeps its own resources in its `Stock`.
+
+use std::time::Duration;
+
+use magnus::error::{ErrorType, Tag};
+use magnus::prelude::*;
+use magnus::{Error, Ruby, Value, function, method};
+use sync_core::Word;
+use sync_core::os::{AfterFork, Lock};
+use sync_core::primitives::places::{Checkin, Checkout, Place, Places};
+use sync_core::wait::Deadline;
+
+use super::stock::{Item, Stock};
+use crate::classes::Classes;
+use crate::park::Caller;
+use crate::sharing::{Home, Request, Task, share};
+use crate::vm::call::as_ensure;
+use crate::vm::faults::TIMEOUT_THROWS;
+use crate::vm::names::names;
+use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::trace::Tracer;
+use crate::vm::value::{Held, Shareable, Stored, keep_alive};
+use crate::{Result, args, ractor, vm};
+
+type This = Obj<ResourcePool>;
+
+pub struct ResourcePool {
+    places: Places,
+    timeout: f64,
+    /// The `Maker`. A block given to `shutdown` replaces it with one that closes in another way.
+    maker: Lock<Maker>,
+}
+
+struct Maker(Shareable);
+
+impl AfterFork for Maker {
+    fn after_fork(&mut self) {}
+}
+
+data_type!(ResourcePool, c"SyncPrimitives::ResourcePool");
+
+impl Native for ResourcePool {
+    fn trace(&self, tracer: &Tracer) {
+        tracer.visit(self.maker());
+        tracer.visit_all(self.places.ractors().into_iter().filter_map(home_at));
+    }
+}
+
+/// The core knows a Ractor by the address of its home.
+fn home_at(ractor: u64) -> Option<Shareable> {
+    Stored::from_word(Word(ractor)).published()
+}
+
+/// Has a Ractor close one of its resources. The argument is the place's number and the `Maker`.
+const CLOSE: Task = Task {
+    finish: |pool, order| {
+        let number = magnus::RArray::from_value(order).and_then(|order| order.entry(0).ok());
+        This::from_value(pool)
+            .zip(number)
+            .into_iter()
+            .for_each(|(it, number)| it.places.free(number));
+    },
+    ..Task::blocking(|ruby, pool, order| {
+        let (number, maker) = magnus::TryConvert::try_convert(order)?;
+        This::try_convert(pool)?.close_here(ruby, number, maker).map(|()| Shareable::NIL)
+    })
+};
+
+impl ResourcePool {
+    fn maker(&self) -> Shareable {
+        self.maker.with(|maker| maker.0)
+    }
+
+    #[inline]
+    fn deadline(&self) -> Deadline {
+        Deadline::after_seconds(self.timeout).unwrap_or(Deadline::Never)
+    }
+}
+
+impl This {
+    /// Lends the current fiber a resource. If this fails, it has lent nothing.
+    #[inline]
+    fn check_out(&self, ruby: &Ruby, fiber: u64, args: &[Value]) -> Result<(Place, Item)> {
+        let (rest, timeout) = args::split_timeout(ruby, args)?;
+        args::arity(ruby, rest, 0, 0)?;
+        // A timeout of nil is for ever, and none at all is the pool's.
+        let mut deadline = (!args.is_empty()).then(|| args::deadline(ruby, timeout)).transpose()?;
+        let (home, stock) = (Home::current(ruby)?, Stock::current(ruby)?);
+        // The first try needs no reading of the clock.
+        let mut patience = Deadline::Now;
+        let place = loop {
+            match self.places.check_out(
+                fiber,
+                home.held().address(),
+                patience,
+                &mut Caller::new(ruby),
+            )? {
+                Some(Checkout::Lent(place)) => break place,
+                Some(Checkout::MakeRoom(place)) => {
+                    drop(self.close(ruby, place, self.maker().get(ruby))?)
+                }
+                Some(Checkout::Stopped) => return Err(stopped(ruby)),
+                None if Some(patience) == deadline => return Err(self.timed_out(ruby)),
+                None => patience = *deadline.get_or_insert_with(|| self.deadline()),
+            }
+        };
+        let item = stock.get((self.shareable(), place.number));
+        Ok((place, item.map_or_else(|| self.make(ruby, fiber, place, &home), Ok)?))
+    }
+
+    #[cold]
+    fn make(&self, ruby: &Ruby, fiber: u64, place: Place, home: &Obj<Home>) -> Result<Item> {
+        self.now_holds(home.shareable());
+        let made =
+            prepare_ractor(ruby, home).and_then(|()| self.maker().get(ruby).funcall("make", ()));
+        let resource: Value = made.inspect_err(|_| self.places.cancel_loan(fiber))?;
+        let item = Item { resource: Held::new(resource), borrower: None, closer: None };
+        Stock::current(ruby)?.put((self.shareable(), place.number), item);
+        keep_alive(resource);
+        Ok(item)
+    }
+
+    /// False if the fiber has no resource.
+    #[inline]
+    fn check_in(&self, ruby: &Ruby, fiber: u64, force: bool) -> Result<bool> {
+        match self.places.check_in(fiber, force) {
+            Checkin::Done => Ok(true),
+            Checkin::NotLent => Ok(false),
+            Checkin::Close(place) => {
+                as_ensure(ruby, || self.close(ruby, place, self.maker().get(ruby)).map(drop))
+                    .map(|()| true)
+            }
+        }
+    }
+
+    /// Has the place's Ractor close its resource, and frees the place whatever happens. It gives the
+    /// request if that Ractor is another.
+    fn close(&self, ruby: &Ruby, place: Place, maker: Value) -> Result<Option<Obj<Request>>> {
+        let posted = (|| {
+            let home = Obj::<Home>::at(ruby, home_at(place.ractor).unwrap_or(Shareable::NIL))?;
+            if home.held() == Home::current(ruby)?.held() {
+                return self.close_here(ruby, place.number, maker).map(|()| None);
+            }
+            let order =
+                ruby.ary_new_from_values(&[ruby.integer_from_u64(place.number).as_value(), maker]);
+            let order = share(ruby, order.as_value())?;
+            home.post(ruby, CLOSE, self.shareable(), order, Deadline::Never).map(Some)
+        })();
+        if !matches!(posted, Ok(Some(_))) {
+            self.places.free(place.number);
+        }
+        posted
+    }
+
+    fn close_here(&self, ruby: &Ruby, number: u64, maker: Value) -> Result<()> {
+        let Some(item) = Stock::current(ruby)?.take((self.shareable(), number)) else {
+            return Ok(());
+        };
+        super::close(ruby, item.closer.map_or(maker, |it| it.get(ruby)), item.resource.get(ruby))
+    }
+
+    /// Closes each whatever happens to the others, and waits for other Ractors to do theirs.
+    fn close_all(&self, ruby: &Ruby, places: Vec<Place>, maker: Value) -> Result<()> {
+        let deadline = self.deadline();
+        places.into_iter().fold(Ok(()), |result, place| {
+            let close = || match self.close(ruby, place, maker)?.filter(|_| result.is_ok()) {
+                Some(request) => request.wait(ruby, "a resource to be closed", deadline).map(drop),
+                None => Ok(()),
+            };
+            as_ensure(ruby, close).and(result)
+        })
+    }
+
+    #[cold]
+    fn timed_out(&self, ruby: &Ruby) -> Error {
+        let [size, ..] = self.places.counts();
+        names()
+            .timed_out
+            .error(ruby, format!("none of the pool's {size} resources was free in time"))
+    }
+}
+
+fn stopped(ruby: &Ruby) -> Error {
+    names().stopped.error(ruby, "the resource pool was shut down")
+}
+
+/// A Ractor that holds resources must answer other Ractors, and close them as it ends. Its first thread
+/// does that if it finishes normally, and its agent does in any case.
+fn prepare_ractor(ruby: &Ruby, home: &Obj<Home>) -> Result<()> {
+    home.expect_requests(ruby)?;
+    if !ractor::is_main(ruby) && home.at_end.set(|ruby| vacate(ruby, true)).is_ok() {
+        vm::thread::at_end(Some(ruby.thread_main().as_value()), |ruby| {
+            _ = close_idle_resources(ruby)
+        })?;
+    }
+    Ok(())
+}
+
+/// For a Ractor that is about to end.
+pub fn close_idle_resources(ruby: &Ruby) -> Result<()> {
+    vacate(ruby, false)
+}
+
+fn vacate(ruby: &Ruby, lent_too: bool) -> Result<()> {
+    let ractor = Home::current(ruby)?.held().address();
+    let pools = ruby.ary_new_from_values(&Stock::current(ruby)?.pools(ruby));
+    pools.into_iter().filter_map(This::from_value).fold(Ok(()), |result, pool| {
+        let mut places = pool.places.retire(|place, _| place.ractor == ractor);
+        places.extend(if lent_too { pool.places.recall(ractor) } else { Vec::new() });
+        as_ensure(ruby, || pool.close_all(ruby, places, pool.maker().get(ruby))).and(result)
+    })
+}
+
+/// Whether a block that ended so may have left its resource half way through a reply.
+#[cold]
+fn may_be_torn(ruby: &Ruby, error: &Error) -> bool {
+    match (error.error_type(), error.value()) {
+        (ErrorType::Jump(Tag::Throw), _) => TIMEOUT_THROWS,
+        (ErrorType::Jump(tag), _) => matches!(tag, Tag::Fatal),
+        (_, Some(exception)) if exception.is_kind_of(ruby.exception_standard_error()) => {
+            // Async's timeout is a StandardError.
+            vm::value::class_is_named(exception, c"Async::TimeoutError")
+        }
+        _ => true,
+    }
+}
+
+/// No interrupt is checked between lending the resource and yielding, so it always comes back.
+fn with(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
+    args::require_block(ruby, "with")?;
+    let fiber = ruby.fiber_current();
+    let borrower = Held::new(fiber).address();
+    let (_, item) = this.check_out(ruby, borrower, args)?;
+    let result = ruby.yield_values((item.resource.get(ruby),));
+    if result.as_ref().is_err_and(|error| may_be_torn(ruby, error)) {
+        this.places.spoil(borrower);
+    }
+    let returned = this.check_in(ruby, borrower, false);
+    keep_alive(fiber);
+    returned.and(result)
+}
+
+fn checkout(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
+    let fiber = ruby.fiber_current();
+    let (place, item) = this.check_out(ruby, Held::new(fiber).address(), args)?;
+    let item = Item { borrower: Some(Held::new(fiber)), ..item };
+    Stock::current(ruby)?.put((this.shareable(), place.number), item);
+    keep_alive(fiber);
+    Ok(item.resource.get(ruby))
+}
+
+fn checkin(ruby: &Ruby, this: This, force: bool) -> Result<()> {
+    if this.check_in(ruby, Held::new(ruby.fiber_current()).address(), force)? || force {
+        return Ok(());
+    }
+    Err(args::thread_error(ruby, "this fiber has no resource checked out"))
+}
+
+fn discard(ruby: &Ruby, this: This, closer: Option<Value>) -> Result<()> {
+    let (fiber, stock) = (Held::new(ruby.fiber_current()).address(), Stock::current(ruby)?);
+    this.places.spoil(fiber);
+    let key = this.places.loan(fiber).map(|place| (this.shareable(), place.number));
+    if let Some((key, item)) = key.and_then(|key| Some((key, stock.get(key)?))) {
+        stock.put(key, Item { closer: closer.map(Held::new), ..item });
+    }
+    Ok(())
+}
+
+/// Closes the resources that have been idle for `seconds`. With `stop`, that is for good.
+fn close_idle(ruby: &Ruby, this: This, maker: Value, seconds: f64, stop: bool) -> Result<()> {
+    let shared = share(ruby, maker)?;
+    if stop {
+        this.places.stop();
+        this.maker.with(|maker| maker.0 = shared);
+        this.now_holds(shared);
+    } else if this.places.is_stopped() {
+        return Err(stopped(ruby));
+    }
+    let is_due = |_, idle: Duration| idle.as_secs_f64() >= seconds;
+    this.close_all(ruby, this.places.retire(is_due), maker)
+}
+
+fn initialize(ruby: &Ruby, empty: Value, maker: Value, size: Value, timeout: f64) -> Result<()> {
+    let places = Places::new(args::positive(ruby, "size", size)? as usize);
+    let pool = ResourcePool { places, timeout, maker: Lock::new(Maker(share(ruby, maker)?)) };
+    Obj::initialize(empty, pool).map(|_| keep_alive(maker))
+}
+
+pub(super) fn define(classes: &Classes) -> Result<()> {
+    let class = classes.open::<ResourcePool>("ResourcePool")?;
+    class.define_method("with", method!(with, -1))?;
+    class.define_method("checkout", method!(checkout, -1))?;
+    class.define_method("size", method!(|it: This| it.places.counts()[0], 0))?;
+    class.define_method("available", method!(|it: This| it.places.counts()[1], 0))?;
+    class.define_method("idle", method!(|it: This| it.places.counts()[2], 0))?;
+    let native = classes.native;
+    native.define_singleton_method("initialize_resources", function!(initialize, 4))?;
+    native.define_singleton_method(
+        "maker_of",
+        function!(|ruby: &Ruby, it: This| it.maker().get(ruby), 1),
+    )?;
+    native.define_singleton_method("checkin", function!(checkin, 2))?;
+    native.define_singleton_method("discard", function!(discard, 2))?;
+    native.define_singleton_method("close_idle", function!(close_idle, 4))
+}

@@ -1,0 +1,55 @@
+# frozen_string_literal: true
+
+module SyncPrimitives
+  # Packing a call for another Ractor, making it there, and bringing its result or error back.
+  # @api private
+  module Remote
+    class << self
+      def on_main(job, args, keywords, timeout)
+        raise ArgumentError, "job must respond to call" unless job.respond_to?(:call)
+        return Native.seconds(timeout) && job.call(*args, **keywords) if Native.main?
+
+        job = Jobs.isolate(job) unless Native.shareable?(job)
+        unpack(Native.on_main(job, pack_call(:call, args, keywords), timeout))
+      end
+
+      # The name and how many keywords there are, and then the keywords' names and values and the arguments.
+      def pack_call(name, args, keywords)
+        Native.pack(keywords.empty? ? [name, 0, *args] : [name, keywords.size, *keywords.flatten, *args])
+      end
+
+      def invoke(receiver, message, &block)
+        args = Native.unpack(message)
+        name = args.shift
+        count = args.shift
+        return Native.public_call(receiver, name, args, nil, block) if count.zero?
+
+        Native.public_call(receiver, name, args, args.shift(count * 2).each_slice(2).to_h, block)
+      end
+
+      def perform_job(job, message) = pack(invoke(job, message))
+
+      def perform_call(proxy, object, message) = pack(stand_in(invoke(object, message), object, proxy))
+
+      def converse(proxy, object, line) = Conversation::Host.new(proxy, object, line).serve
+
+      def pack(value) = Native.shareable?(value) ? value : Native.pack([value])
+
+      def unpack(packed) = Native::Parcel === packed ? Native.unpack(packed).first : packed
+
+      # +value+, with the proxy wherever its object would cross to another Ractor.
+      def stand_in(value, object, proxy)
+        return proxy if Native.address(value) == Native.address(object)
+        return value unless Native.reaches?(value, object)
+
+        Copy.frozen_copy(value, {}.compare_by_identity.tap { |stand_ins| stand_ins[object] = proxy })
+      end
+
+      # Raises an error from the other side, with the frames of this one below its own.
+      def raise_here(error)
+        error.set_backtrace([*error.backtrace, *caller]) unless error.frozen?
+        raise error, cause: error.cause
+      end
+    end
+  end
+end

@@ -1,0 +1,69 @@
+# frozen_string_literal: true
+
+module SyncPrimitives
+  # A shareable stand-in for an object that cannot be shared. Each public method of the object runs in
+  # the Ractor that made the proxy, one call at a time. Arguments and results that cross are copied.
+  #
+  # @example
+  #   LOG = SyncPrimitives::RactorProxy.new(Logger.new($stdout))
+  #   Ractor.new { LOG.info("hello") }
+  class RactorProxy
+    include Primitive
+
+    # Object's methods that stay the proxy's own, even if the object has its own version.
+    OWN = Ractor.make_shareable(
+      %i[! != __id__ __send__ class clone dup duplicable? encode_with eql? equal? freeze frozen? hash inspect
+         instance_of? is_a? kind_of? nil? object_id pretty_inspect pretty_print respond_to? singleton_class]
+    )
+    private_constant :OWN
+
+    # @param object [Object] it is never frozen or copied
+    # @param timeout [Numeric, nil] how long a caller waits for each call, before a {TimeoutError}
+    def initialize(object, timeout: nil)
+      seconds = Native.seconds(timeout)
+      forward_overrides(object) unless frozen?
+      Native.initialize_proxy(self, object, seconds)
+    end
+
+    private
+
+    # +method_missing+ does not see the methods that every Object has, such as a socket's +send+.
+    def forward_overrides(object)
+      own = Native.real_class(object)
+      (Object.public_instance_methods - OWN).each do |name|
+        next unless own.public_method_defined?(name) && !Object.ancestors.include?(own.instance_method(name).owner)
+
+        instance_eval(<<~RUBY, __FILE__, __LINE__ + 1)
+          def #{name}(...) = method_missing(:#{name}, ...) # def send(...) = method_missing(:send, ...)
+        RUBY
+      end
+    end
+
+    def method_missing(name, *args, **keywords, &block)
+      return call_at_home(name, args, keywords, block) if Native.at_home?(self)
+
+      message = Remote.pack_call(name, args, keywords)
+      guest = Conversation::Guest.current(self)
+      return guest.call(message, block) if guest
+      return Conversation::Guest.open(self, message, block) if block
+
+      Remote.unpack(Native.call_object(self, message))
+    end
+
+    def respond_to_missing?(name, _include_private) = method_missing(:respond_to?, name)
+
+    def call_at_home(name, args, keywords, block)
+      Native.with_object(self) do |object|
+        stand_in = ->(value) { Native.address(value) == Native.address(object) ? self : value }
+        guarded = block && proc do |*yielded|
+          (block or raise LocalJumpError, Conversation::BLOCK_IS_GONE).call(*yielded.map(&stand_in))
+        end.ruby2_keywords
+        stand_in.call(Native.public_call(object, name, args, keywords, guarded))
+      ensure
+        block = nil
+      end
+    end
+
+    def inspect_state = "timeout=#{Native.proxy_timeout(self).then { _1.finite? ? _1.round(3) : 'none' }}"
+  end
+end
