@@ -13,12 +13,13 @@ use super::claim::{Claim, Party};
 use crate::Word;
 use crate::atomic::{Acquire, AtomicU64, Relaxed, Release};
 use crate::os::{AfterFork, Lock};
+pub(super) use table::Entry;
 use table::MIN_CAPACITY;
 pub use table::Table;
 
 /// Where tables live.
-pub trait Heap {
-    fn table(&self, handle: Word) -> impl Deref<Target = Table>;
+pub trait Heap<T = Table> {
+    fn table(&self, handle: Word) -> impl Deref<Target = T>;
 }
 
 pub struct Map {
@@ -232,25 +233,20 @@ impl Map {
     pub fn update_each(&self, heap: &impl Heap, update: impl Fn(Word) -> Word) {
         self.claims.with(|Claims(claims)| {
             claims.iter_mut().for_each(|it| it.key = update(it.key));
-            let Some(handle) = self.handle() else { return };
-            for entry in heap.table(handle).entries() {
-                if let Some((key, value)) = entry.pair() {
-                    entry.set_key(update(key));
-                    entry.set_value(update(value));
-                }
-            }
+            self.handle().into_iter().for_each(|handle| heap.table(handle).update_each(&update));
         });
     }
 }
 
-struct Search<F> {
-    judge: F,
-    undecided: bool,
+/// A judge, and whether it has met a key that it could not judge.
+pub(super) struct Search<F> {
+    pub judge: F,
+    pub undecided: bool,
 }
 
 impl<F: FnMut(Word) -> Verdict> Search<F> {
     #[inline(always)]
-    fn is_match(&mut self, key: Word) -> bool {
+    pub fn is_match(&mut self, key: Word) -> bool {
         let verdict = (self.judge)(key);
         self.undecided |= verdict == Verdict::Unknown;
         verdict == Verdict::Same

@@ -16,7 +16,7 @@ pub struct Table {
     used: AtomicU32,
 }
 
-pub(super) struct Entry {
+pub(crate) struct Entry {
     hash: AtomicU64,
     key: AtomicU64,
     value: AtomicU64,
@@ -25,22 +25,26 @@ pub(super) struct Entry {
 impl Entry {
     /// `None` once it is removed.
     #[inline(always)]
-    pub(super) fn pair(&self) -> Option<(Word, Word)> {
+    pub(crate) fn pair(&self) -> Option<(Word, Word)> {
         let key = Word(self.key.load(Acquire)).occupied()?;
         Some((key, Word(self.value.load(Acquire)).occupied()?))
     }
 
+    pub(crate) fn hash(&self) -> u64 {
+        self.hash.load(Relaxed)
+    }
+
     #[inline]
-    pub(super) fn set_key(&self, key: Word) {
+    pub(crate) fn set_key(&self, key: Word) {
         self.key.store(key.0, Release);
     }
 
     #[inline]
-    pub(super) fn set_value(&self, value: Word) {
+    pub(crate) fn set_value(&self, value: Word) {
         self.value.store(value.0, Release);
     }
 
-    pub(super) fn remove(&self) {
+    pub(crate) fn remove(&self) {
         self.set_value(Word::VACANT);
         self.set_key(Word::VACANT);
     }
@@ -71,18 +75,39 @@ impl Table {
         size_of_val(&*self.index) + size_of_val(&*self.entries)
     }
 
-    pub(super) fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.used.load(Relaxed) as usize == self.capacity()
     }
 
     /// Those that had been added by the time of the call, removed ones included.
-    pub(super) fn entries(&self) -> &[Entry] {
+    pub(crate) fn entries(&self) -> &[Entry] {
         &self.entries[..self.used.load(Acquire) as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn entry(&self, position: usize) -> &Entry {
+        &self.entries[position]
+    }
+
+    /// Where one of this table's entries is among [`Table::entries`].
+    #[inline(always)]
+    pub(crate) fn position_of(&self, entry: &Entry) -> usize {
+        (std::ptr::from_ref(entry).addr() - self.entries.as_ptr().addr()) / size_of::<Entry>()
+    }
+
+    /// Replaces each key and value with `update(word)`.
+    pub(crate) fn update_each(&self, update: impl Fn(Word) -> Word) {
+        for entry in self.entries() {
+            if let Some((key, value)) = entry.pair() {
+                entry.set_key(update(key));
+                entry.set_value(update(value));
+            }
+        }
     }
 
     /// The entry with this hash whose key `is_match` accepts, with that key and its value.
     #[inline(always)]
-    pub(super) fn find(
+    pub(crate) fn find(
         &self,
         hash: u64,
         mut is_match: impl FnMut(Word) -> bool,
@@ -108,7 +133,7 @@ impl Table {
 
     /// The table is not full, and has no such key.
     #[inline]
-    pub(super) fn append(&self, hash: u64, key: Word, value: Word) {
+    pub(crate) fn append(&self, hash: u64, key: Word, value: Word) {
         let number = self.used.load(Relaxed) as usize + 1;
         let entry = &self.entries[number - 1];
         entry.hash.store(hash, Relaxed);
@@ -129,7 +154,7 @@ impl Table {
     }
 
     /// `self` has room for them.
-    pub(super) fn copy_from(&self, other: &Self) {
+    pub(crate) fn copy_from(&self, other: &Self) {
         for entry in other.entries() {
             if let Some((key, value)) = entry.pair() {
                 self.append(entry.hash.load(Relaxed), key, value);

@@ -3,7 +3,7 @@
 mod access;
 mod default;
 mod methods;
-mod search;
+pub(super) mod search;
 
 use std::ops::Deref;
 
@@ -29,12 +29,12 @@ pub struct Map {
 /// A table is a shareable object, so only a collection that stops every Ractor frees it. No probe
 /// reaches a safe point, and so no such collection comes during one. That costs a reader nothing,
 /// and a fork cannot stall it.
-struct RubyHeap;
+pub(super) struct RubyHeap;
 
-impl Heap for RubyHeap {
+impl<T: Native> Heap<T> for RubyHeap {
     #[inline(always)]
-    fn table(&self, handle: Word) -> impl Deref<Target = Table> {
-        Stored::from_word(handle).published().and_then(Obj::<Table>::of).expect("it is a table")
+    fn table(&self, handle: Word) -> impl Deref<Target = T> {
+        Stored::from_word(handle).published().and_then(Obj::<T>::of).expect("it is a table")
     }
 }
 
@@ -90,19 +90,39 @@ impl Map {
     }
 }
 
-impl This {
+/// A holder of keys with values.
+pub trait Pairs: Holder {
+    /// At least as many as `each_pair` would visit now.
+    fn size(&self) -> usize;
+
+    /// It calls nothing in Ruby.
+    fn each_pair(&self, visit: impl FnMut(Word, Word));
+}
+
+impl Pairs for Map {
+    fn size(&self) -> usize {
+        self.core.size()
+    }
+
+    #[inline]
+    fn each_pair(&self, visit: impl FnMut(Word, Word)) {
+        self.core.each(&RubyHeap, visit);
+    }
+}
+
+impl<T: Pairs> Obj<T> {
     /// A flat Array of the keys, of the values, or of both in turn.
-    fn snapshot(&self, ruby: &Ruby, keys: bool, values: bool) -> Result<RArray> {
+    pub(super) fn snapshot(&self, ruby: &Ruby, keys: bool, values: bool) -> Result<RArray> {
         loop {
             // What is gathered is not marked, so the Array must not grow, which could collect it.
-            let room = (self.core.size() * 9 / 8 + 8) * (usize::from(keys) + usize::from(values));
+            let room = (self.size() * 9 / 8 + 8) * (usize::from(keys) + usize::from(values));
             let (array, mut gathered) =
                 (ruby.ary_new_capa(room), Vec::<Value>::with_capacity(room));
             let mut hidden = None;
-            self.core.each(&RubyHeap, |key, value| {
+            self.each_pair(|key, value| {
                 for word in [keys.then_some(key), values.then_some(value)].into_iter().flatten() {
                     let stored = Stored::from_word(word);
-                    match self.custody.try_get(ruby, stored) {
+                    match self.custody().try_get(ruby, stored) {
                         Some(value) => gathered.push(value),
                         None => hidden = hidden.or(Some(stored)),
                     }

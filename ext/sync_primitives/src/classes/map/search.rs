@@ -12,9 +12,8 @@ use sync_core::Word;
 use sync_core::primitives::claim::Turn;
 use sync_core::primitives::map::Verdict;
 
-use super::This;
 use crate::Result;
-use crate::sharing::Custody;
+use crate::sharing::{Custody, Holder};
 use crate::vm::key::{self, Comparison};
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
@@ -107,10 +106,10 @@ impl Search {
     }
 
     /// Makes progress on what the last probe could not judge. Call nothing in Ruby before it.
-    pub fn resolve(&mut self, ruby: &Ruby, map: &This) -> Result<()> {
+    pub fn resolve(&mut self, ruby: &Ruby, map: &Obj<impl Holder>) -> Result<()> {
         let Some(last) = self.unknown else { return Ok(()) };
         let unknown = self.more_unknown.iter().copied().chain([last]);
-        let mut visible = unknown.filter_map(|stored| map.custody.try_get(ruby, stored));
+        let mut visible = unknown.filter_map(|stored| map.custody().try_get(ruby, stored));
         // The home's own keys come last, so that one which cannot be shared hides no other.
         let Some(first) = visible.next() else { return map.get_or_request(ruby, last).map(drop) };
         if self.first.is_none() {
