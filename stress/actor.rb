@@ -2,6 +2,7 @@
 
 require "sync_primitives"
 require_relative "../spec/support/samples"
+require_relative "cache_moves"
 require_relative "collection_moves"
 require_relative "future_moves"
 require_relative "world"
@@ -10,12 +11,13 @@ require_relative "world"
 # blocks. A wait with no timeout is sure to be released, so a lost wake-up hangs the epoch.
 class Actor
   include SyncPrimitives
+  include CacheMoves
   include CollectionMoves
   include FutureMoves
 
   MOVES = %i[swap push pop relay replace read exhibit visit borrow meet invite accept flicker post kill_worker
              await_job await_signal tally churn memoise enrol force compose schedule stream map_samples
-             divide].freeze
+             divide load_cached flood_cache count_cached].freeze
 
   # Takes its amount off the books, and then perhaps takes its worker down.
   Job = Struct.new(:world, :amount, :fatal) do

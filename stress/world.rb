@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require "sync_primitives"
+require_relative "cache_moves"
 
 # The objects that every actor shares, and the books that must balance when they have finished.
 class World
@@ -12,7 +13,7 @@ class World
   BOOKS = %i[swaps tallies members queued jobs holders actions fulfilled faults].freeze
 
   attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event,
-              :pools, :stop, :left
+              :pools, :stop, :left, :caches
 
   def initialize(ractors:)
     @books = BOOKS.to_h { |name| [name, AtomicInteger.new] }
@@ -57,6 +58,7 @@ class World
     @relay, @meetings = Array.new(2) { BlockingQueue.new }
     @map = AtomicMap.new
     @set = AtomicSet.new
+    @caches = CacheMoves::Caches.new
   end
 
   def balances
@@ -75,6 +77,7 @@ class World
       "no swap was lost" => atom.value == [book(:swaps).value],
       "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
       "each member was added once" => set.size == book(:members).value,
+      **caches.balances,
       "something happened" => book(:swaps).value.positive?
     }
   end

@@ -54,6 +54,7 @@ module Tours
       case name.to_s
       when /Pool/ then [[], { size: 1 }]
       when /Proxy/ then [[[3, 1, 2]], {}]
+      when /Cache/ then [[], { max_size: 2 }]
       when /Latch|Barrier|Semaphore/ then [[2], {}]
       else [[], {}]
       end

@@ -2,6 +2,7 @@
 
 pub mod atom;
 pub mod barrier;
+pub mod cache;
 pub mod claim;
 pub mod condition;
 pub mod event;

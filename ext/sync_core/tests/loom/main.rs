@@ -5,6 +5,7 @@
 #![expect(clippy::arc_with_non_send_sync, reason = "loom itself checks each use of a Payload")]
 
 mod barrier;
+mod cache;
 mod flags;
 mod graph;
 mod map;

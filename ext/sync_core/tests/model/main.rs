@@ -1,6 +1,7 @@
 //! Random sequences of operations, on each state machine and on a plain model of it.
 #![cfg(not(loom))]
 
+mod cache;
 mod counters;
 mod queues;
 mod support;

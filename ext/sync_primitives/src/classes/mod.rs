@@ -4,6 +4,7 @@
 mod atom;
 mod barrier;
 mod boolean;
+mod cache;
 mod condition;
 mod event;
 mod future;
@@ -29,6 +30,7 @@ pub fn define(ruby: &Ruby, namespace: RModule, native: RModule) -> Result<()> {
     atom::define(&classes)?;
     barrier::define(&classes)?;
     boolean::define(&classes)?;
+    cache::define(&classes)?;
     condition::define(&classes)?;
     event::define(&classes)?;
     future::define(&classes)?;

@@ -42,7 +42,8 @@ macro_rules! define_names {
 }
 
 define_names! {
-    ids: broken call compares_by_identity = "compare_by_identity?" freeze fulfilled is_alive = "alive?" locals nesting poller ok subject timeout;
+    ids: broken call compares_by_identity = "compare_by_identity?" expires_in freeze fulfilled
+        is_alive = "alive?" locals nesting poller ok subject timeout;
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"
