@@ -15,6 +15,7 @@ gem "yard"
 # The benchmark's peers.
 gem "concurrent-ruby"
 gem "concurrent-ruby-ext"
+gem "lru_redux"
 gem "parallel"
 
 # The recipes run with these.
