@@ -1,7 +1,9 @@
 //! A flag to wait for, which can be lowered again.
 
 use crate::os::AfterFork;
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
+use crate::wait::{
+    Deadline, Monitor, Signal, Sleeper, Source, Ticket, Wait, WaitList, Waited, Wakeups,
+};
 
 pub struct Event(Monitor<State>);
 
@@ -43,6 +45,11 @@ impl Event {
     /// Giving up changes nothing.
     pub fn wait<Z: Sleeper>(&self, deadline: Deadline, sleeper: &mut Z) -> Waited<(), Z> {
         self.0.wait(UntilSet, deadline, sleeper)
+    }
+
+    /// `wait`, as one of several waits.
+    pub fn source<'a, R: Default + 'a>(&'a self) -> Source<'a, R> {
+        self.0.source(UntilSet, |()| R::default())
     }
 
     pub fn waiting(&self) -> usize {

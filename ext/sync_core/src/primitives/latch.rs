@@ -2,7 +2,9 @@
 
 use crate::atomic::{AcqRel, Acquire, AtomicU64};
 use crate::os::AfterFork;
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
+use crate::wait::{
+    Deadline, Monitor, Signal, Sleeper, Source, Ticket, Wait, WaitList, Waited, Wakeups,
+};
 
 const STOPPED: u64 = 1 << 63;
 
@@ -108,6 +110,11 @@ impl Latch {
     /// Giving up changes nothing.
     pub fn wait<Z: Sleeper>(&self, deadline: Deadline, sleeper: &mut Z) -> Waited<Released, Z> {
         self.state.wait(UntilOpen, deadline, sleeper)
+    }
+
+    /// `wait`, as one of several waits.
+    pub fn source<'a, R: Default + 'a>(&'a self) -> Source<'a, R> {
+        self.state.source(UntilOpen, |_| R::default())
     }
 
     pub fn count(&self) -> u64 {

@@ -11,6 +11,7 @@ pub mod integer;
 pub mod interrupt;
 pub mod lane;
 pub mod latch;
+pub mod lock;
 pub mod map;
 pub mod once;
 pub mod places;

@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 
 use crate::os::AfterFork;
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
+use crate::wait::{
+    Deadline, Monitor, Signal, Sleeper, Source, Ticket, Wait, WaitList, Waited, Wakeups,
+};
 
 pub struct Promise<T>(Monitor<State<T>>);
 
@@ -142,6 +144,11 @@ impl<T: Copy> Promise<T> {
         sleeper: &mut Z,
     ) -> Waited<Option<Outcome<T>>, Z> {
         self.0.wait(UntilSettled(is_over, std::marker::PhantomData), deadline, sleeper)
+    }
+
+    /// `wait`, as one of several waits.
+    pub fn source<'a, R: Default + 'a>(&'a self) -> Source<'a, R> {
+        self.0.source(UntilSettled(&|| false, std::marker::PhantomData), |_| R::default())
     }
 
     pub fn nudge(&self) {

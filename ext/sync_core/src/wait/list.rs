@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use crossbeam_utils::sync::Unparker;
 
+use super::graph::Party;
 use crate::atomic::{Acquire, AtomicU8, Release};
 
 /// Ends a sleep. A call that comes before the sleep begins must end it too.
@@ -71,6 +72,25 @@ pub(super) struct Mailbox {
 }
 
 impl Mailbox {
+    pub(super) fn new() -> Arc<Self> {
+        let (signal, poked) = (AtomicU8::new(0), AtomicBool::new(false));
+        Arc::new(Self { signal, waker: OnceLock::new(), poked })
+    }
+
+    /// Gives the signal, and returns the waker to call. It runs under the same lock as `set_waker`.
+    pub(super) fn post(&self, signal: Signal) -> Option<Waker> {
+        self.signal.store(signal as u8, Release);
+        self.waker.get().cloned()
+    }
+
+    pub(super) fn set_waker(&self, waker: Waker) {
+        let _ = self.waker.set(waker);
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.waker.get().is_some_and(|waker| waker.is_gone())
+    }
+
     pub(super) fn signal(&self) -> Option<Signal> {
         match self.signal.load(Acquire) {
             0 => None,
@@ -95,10 +115,18 @@ impl Mailbox {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ticket(u64);
 
-struct Entry {
-    ticket: Ticket,
+/// A waiter, as its state machine sees it.
+#[derive(Clone, Copy)]
+pub struct Listed {
+    pub ticket: Ticket,
     /// What the waiter wants, in the state machine's own terms.
-    tag: u64,
+    pub tag: u64,
+    /// Who it is, for a machine that has owners.
+    pub party: Party,
+}
+
+struct Entry {
+    waiter: Listed,
     mailbox: Arc<Mailbox>,
 }
 
@@ -126,7 +154,7 @@ impl WaitList {
     #[inline]
     pub fn has_one_before(&mut self, ticket: Option<Ticket>) -> bool {
         let first = self.occupied().and_then(Line::first);
-        first.is_some_and(|first| ticket.is_none_or(|ticket| first.ticket < ticket))
+        first.is_some_and(|first| ticket.is_none_or(|ticket| first.waiter.ticket < ticket))
     }
 
     /// Signals the first waiter, if `wanted` accepts its tag.
@@ -138,7 +166,7 @@ impl WaitList {
         wanted: impl FnOnce(u64) -> bool,
     ) -> bool {
         let Some(line) = self.occupied() else { return false };
-        let found = line.first().is_some_and(|first| wanted(first.tag));
+        let found = line.first().is_some_and(|first| wanted(first.waiter.tag));
         if found {
             line.signal_at(0, signal, wakeups);
         }
@@ -177,11 +205,31 @@ impl WaitList {
         let Some(line) = self.occupied() else { return };
         let mut index = 0;
         while let Some(entry) = line.entries.get(index) {
-            if wanted(entry.tag) {
+            if wanted(entry.waiter.tag) {
                 line.signal_at(index, signal, wakeups);
             } else {
                 index += 1;
             }
+        }
+    }
+
+    /// Whether anyone is listed. It is the quick way to learn that there is no one to signal.
+    #[inline]
+    pub fn is_occupied(&self) -> bool {
+        self.0.as_ref().is_some_and(|line| !line.entries.is_empty())
+    }
+
+    /// The waiters that have no signal and are not gone, in order.
+    pub fn iter(&self) -> impl Iterator<Item = Listed> {
+        let entries = self.0.iter().flat_map(|line| &line.entries);
+        entries.filter(|entry| !entry.mailbox.is_gone()).map(|entry| entry.waiter)
+    }
+
+    /// Signals a waiter that [`WaitList::iter`] gave.
+    pub fn signal(&mut self, waiter: Listed, signal: Signal, wakeups: &mut Wakeups) {
+        let line = self.line();
+        if let Ok(index) = line.find(waiter.ticket) {
+            line.signal_at(index, signal, wakeups);
         }
     }
 
@@ -213,14 +261,10 @@ impl Line {
         Ticket(self.issued)
     }
 
-    pub(super) fn join(&mut self, ticket: Ticket, tag: u64) -> Arc<Mailbox> {
-        let mailbox = Arc::new(Mailbox {
-            signal: AtomicU8::new(0),
-            waker: OnceLock::new(),
-            poked: AtomicBool::new(false),
-        });
-        let entry = Entry { ticket, tag, mailbox: Arc::clone(&mailbox) };
-        let (Ok(index) | Err(index)) = self.find(ticket);
+    pub(super) fn join(&mut self, waiter: Listed) -> Arc<Mailbox> {
+        let mailbox = Mailbox::new();
+        let entry = Entry { waiter, mailbox: Arc::clone(&mailbox) };
+        let (Ok(index) | Err(index)) = self.find(waiter.ticket);
         self.entries.insert(index, entry);
         mailbox
     }
@@ -243,17 +287,17 @@ impl Line {
 
     /// False if the waiter is no longer listed, and so must not sleep.
     pub(super) fn set_waker(&mut self, ticket: Ticket, waker: Waker) -> bool {
-        self.find(ticket).map(|index| self.entries[index].mailbox.waker.set(waker)).is_ok()
+        self.find(ticket).map(|index| self.entries[index].mailbox.set_waker(waker)).is_ok()
     }
 
     fn find(&self, ticket: Ticket) -> Result<usize, usize> {
-        self.entries.binary_search_by_key(&ticket, |entry| entry.ticket)
+        self.entries.binary_search_by_key(&ticket, |entry| entry.waiter.ticket)
     }
 
     /// The first waiter that is not gone.
     #[inline(never)]
     fn first(&mut self) -> Option<&Entry> {
-        while self.entries.front()?.mailbox.waker.get().is_some_and(|waker| waker.is_gone()) {
+        while self.entries.front()?.mailbox.is_gone() {
             self.take(0);
         }
         self.entries.front()
@@ -263,8 +307,7 @@ impl Line {
     fn signal_at(&mut self, index: usize, signal: Signal, wakeups: &mut Wakeups) {
         if let Some(entry) = self.take(index) {
             self.away += u32::from(signal == Signal::Retry);
-            entry.mailbox.signal.store(signal as u8, Release);
-            wakeups.0.extend(entry.mailbox.waker.get().cloned());
+            wakeups.0.extend(entry.mailbox.post(signal));
         }
     }
 

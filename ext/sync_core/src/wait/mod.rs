@@ -2,16 +2,18 @@
 //!
 //! A state machine lives in a [`Monitor`] and owns one or more [`WaitList`]s. It describes each of
 //! its blocking calls as a [`Wait`]. The caller brings a [`Sleeper`]. [`Monitor::wait`] joins them.
-//! The [`graph`] records who sleeps for what.
+//! [`select`] does so for several machines at once. The [`graph`] records who sleeps for what.
 
 mod deadline;
 pub mod graph;
 mod list;
 mod monitor;
+mod select;
 mod sleep;
 mod spin;
 
 pub use deadline::Deadline;
-pub use list::{Signal, Ticket, WaitList, Wake, Waker, Wakeups};
+pub use list::{Listed, Signal, Ticket, WaitList, Wake, Waker, Wakeups};
 pub use monitor::{Monitor, Wait, Waited};
+pub use select::{Source, select};
 pub use sleep::{Sleep, Sleeper};

@@ -4,9 +4,10 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::list::Mailbox;
+use super::graph::Party;
+use super::list::{Listed, Mailbox};
 use super::spin::SpinRecord;
-use super::{Deadline, Signal, Sleep, Sleeper, Ticket, WaitList, Wakeups};
+use super::{Deadline, Signal, Sleep, Sleeper, Ticket, WaitList, Waker, Wakeups};
 use crate::os::{AfterFork, Lock, Priority, generation};
 
 /// How a wait ended: with its output, out of time (`Ok(None)`), or interrupted.
@@ -41,6 +42,11 @@ pub trait Wait {
         0
     }
 
+    /// Who waits, if the state machine needs to know.
+    fn party(&self) -> Party {
+        Party::default()
+    }
+
     /// With which it takes the lock to poll.
     #[inline]
     fn priority(&self) -> Priority {
@@ -59,7 +65,7 @@ pub trait Wait {
 /// A state machine under its lock.
 pub struct Monitor<S> {
     state: Lock<S>,
-    spins: SpinRecord,
+    pub(super) spins: SpinRecord,
 }
 
 impl<S: AfterFork> Monitor<S> {
@@ -111,7 +117,7 @@ impl<S: AfterFork> Monitor<S> {
                 return Ok(output);
             }
         }
-        Waiter { monitor: self, wait, place: None, since: OnceCell::new() }.run(deadline, sleeper)
+        Waiter::new(self, wait).run(deadline, sleeper)
     }
 }
 
@@ -124,15 +130,20 @@ struct Place {
     generation: u32,
 }
 
-struct Waiter<'a, W: Wait> {
-    monitor: &'a Monitor<W::State>,
+pub(super) struct Waiter<'a, W: Wait> {
+    pub(super) monitor: &'a Monitor<W::State>,
     wait: W,
     place: Option<Place>,
     /// When it first went to sleep.
     since: OnceCell<Instant>,
 }
 
-impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
+impl<'a, W: Wait<State: AfterFork>> Waiter<'a, W> {
+    #[inline]
+    pub(super) fn new(monitor: &'a Monitor<W::State>, wait: W) -> Self {
+        Self { monitor, wait, place: None, since: OnceCell::new() }
+    }
+
     #[inline(never)]
     fn run<Z: Sleeper>(mut self, deadline: Deadline, sleeper: &mut Z) -> Waited<W::Output, Z> {
         sleeper.prepare()?;
@@ -144,7 +155,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
         }
         loop {
             let expired = sleeper.has_passed(deadline);
-            let output = self.outcome().or_else(|| self.poll(expired));
+            let output = self.outcome().or_else(|| self.poll(expired, None));
             if output.is_some() || expired {
                 return Ok(output);
             }
@@ -164,8 +175,10 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
         }
     }
 
-    /// Completes the wait, or else gives up if `expired`, or else joins the list.
-    fn poll(&mut self, expired: bool) -> Option<W::Output> {
+    /// Completes the wait, or else gives up if `expired`, or else joins the list. A waiter that
+    /// will not sleep on this list's signal gives the `waker` that is to hear of it.
+    #[inline]
+    pub(super) fn poll(&mut self, expired: bool, waker: Option<&Waker>) -> Option<W::Output> {
         self.monitor.update_with_priority(self.wait.priority(), |state, wakeups| {
             // A verdict may have come since the look without the lock. It beats the timeout.
             if let Some(output) = self.outcome() {
@@ -180,7 +193,10 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             } else {
                 let list = W::list(state).line();
                 let ticket = ticket.unwrap_or_else(|| list.issue_ticket());
-                self.take_place(ticket, Some(list.join(ticket, self.wait.tag())));
+                let (tag, party) = (self.wait.tag(), self.wait.party());
+                let mailbox = list.join(Listed { ticket, tag, party });
+                waker.into_iter().for_each(|waker| mailbox.set_waker(Arc::clone(waker)));
+                self.take_place(ticket, Some(mailbox));
             }
             None
         })
@@ -201,6 +217,7 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
             sleeper.sleep(&Sleep {
                 mailbox,
                 deadline,
+                limit: None,
                 what: W::WHAT,
                 since: &self.since,
                 spins: &self.monitor.spins,
@@ -218,7 +235,10 @@ impl<W: Wait<State: AfterFork>> Waiter<'_, W> {
         Ok(())
     }
 
-    fn withdraw(&mut self, coming_back: bool) {
+    pub(super) fn withdraw(&mut self, coming_back: bool) {
+        if self.place.is_none() {
+            return;
+        }
         self.monitor.update(|state, wakeups| {
             if let Some((ticket, signal)) = self.leave(state) {
                 self.wait.withdraw(state, signal, wakeups);

@@ -43,6 +43,8 @@ pub trait Sleeper {
 pub struct Sleep<'a> {
     pub(super) mailbox: &'a Arc<Mailbox>,
     pub(super) deadline: Deadline,
+    /// When this sleep is to end although the wait goes on.
+    pub(super) limit: Option<Instant>,
     pub(super) what: &'static str,
     pub(super) since: &'a OnceCell<Instant>,
     pub(super) spins: &'a SpinRecord,
@@ -50,13 +52,28 @@ pub struct Sleep<'a> {
 }
 
 impl Sleep<'_> {
+    /// When the sleeper is to wake by itself.
     pub fn deadline(&self) -> Deadline {
-        self.deadline
+        match (self.deadline, self.limit) {
+            (Deadline::Never, Some(limit)) => Deadline::At(limit),
+            (Deadline::At(time), Some(limit)) => Deadline::At(time.min(limit)),
+            (deadline, _) => deadline,
+        }
+    }
+
+    /// Whether the wait has a timeout.
+    pub fn is_timed(&self) -> bool {
+        self.deadline != Deadline::Never
+    }
+
+    /// The same sleep, cut short at `limit`. The wait then looks at its state and sleeps again.
+    pub fn until(&self, limit: Instant) -> Self {
+        Self { limit: Some(limit), ..*self }
     }
 
     /// Whether the waiter has a signal, is out of time, or was poked.
     pub fn is_over(&self) -> bool {
-        self.mailbox.signal().is_some() || self.was_poked() || self.deadline.has_passed()
+        self.mailbox.signal().is_some() || self.was_poked() || self.deadline().has_passed()
     }
 
     /// Whether [`Graph::poke`](super::graph::Graph::poke) ended this sleep. The wait goes on.

@@ -3,6 +3,7 @@
 
 mod cache;
 mod counters;
+mod lock;
 mod queues;
 mod support;
 mod turns;

@@ -13,7 +13,9 @@ use crossbeam_utils::CachePadded;
 use super::fifo::Fifo;
 use crate::Word;
 use crate::os::{AfterFork, Priority};
-use crate::wait::{Deadline, Monitor, Signal, Sleeper, Ticket, Wait, WaitList, Waited, Wakeups};
+use crate::wait::{
+    Deadline, Monitor, Signal, Sleeper, Source, Ticket, Wait, WaitList, Waited, Wakeups,
+};
 use front::Front;
 
 /// A shorter backlog is not worth a ring.
@@ -103,6 +105,15 @@ impl Queue {
         sleeper: &mut Z,
     ) -> Waited<Popped, Z> {
         self.monitor.wait(Pop { front: &self.front, accept }, deadline, sleeper)
+    }
+
+    /// `pop`, as one of several waits.
+    pub fn source<'a, R: 'a>(
+        &'a self,
+        accept: impl Fn(Word) -> bool + 'a,
+        result: fn(Popped) -> R,
+    ) -> Source<'a, R> {
+        self.monitor.source(Pop { front: &self.front, accept }, result)
     }
 
     pub fn close(&self) {
