@@ -17,8 +17,8 @@ require Dir.exist?(File.dirname(binary)) ? binary : "sync_primitives/sync_primit
   require_relative "sync_primitives/internal/#{name}"
 end
 %w[atom atomic_boolean atomic_cache atomic_condition_variable atomic_count_down_latch atomic_integer atomic_map
-   atomic_set atomic_thread_pool blocking_queue cyclic_barrier event future job_group lazy ractor_pool ractor_proxy
-   resource_pool semaphore timer worker_local].each do |name|
+   atomic_monitor atomic_mutex atomic_read_write_lock atomic_set atomic_thread_pool blocking_queue cyclic_barrier event
+   future job_group lazy ractor_pool ractor_proxy resource_pool select semaphore timer worker_local].each do |name|
   require_relative "sync_primitives/#{name}"
 end
 

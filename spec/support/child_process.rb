@@ -10,7 +10,9 @@ module ChildProcess
   PRELUDE = <<~RUBY
     Warning[:experimental] = false
     require "sync_primitives"
-    %w[helpers samples tours waits cache_tour].each { |name| require "support/\#{name}" }
+    %w[helpers samples tours lock_tours waits waits_for_locks waits_for_select cache_tour].each do |name|
+      require "support/\#{name}"
+    end
     include Helpers
     # Not `include SyncPrimitives`: here, that would let our VERSION answer for every class's.
     (SyncPrimitives.constants - [:VERSION]).each { |name| Object.const_set(name, SyncPrimitives.const_get(name)) }

@@ -3,6 +3,7 @@
 use magnus::prelude::*;
 use magnus::{Error, Ruby, Symbol, Value, method};
 use sync_core::primitives::latch::{self, Counted, Released};
+use sync_core::wait::Source;
 
 use super::Classes;
 use crate::park::Caller;
@@ -31,6 +32,12 @@ impl Native for Latch {
 }
 
 impl Latch {
+    /// As for `wait`, the latch counts as open inside its action.
+    pub(super) fn source<'a, R: Default + 'a>(&'a self, ruby: &Ruby) -> Source<'a, R> {
+        let is_inside = Action::encloses_caller(self.action.as_deref(), ruby);
+        if is_inside { Source::ready() } else { self.core.source() }
+    }
+
     fn open(&self) {
         self.action.as_deref().map(Action::release);
         self.core.open();

@@ -11,12 +11,14 @@ mod future;
 mod integer;
 mod latch;
 mod lazy;
+mod lock;
 mod map;
 mod pool;
 mod queue;
 mod remote;
 mod report;
 mod resources;
+mod select;
 mod semaphore;
 
 use magnus::prelude::*;
@@ -37,12 +39,14 @@ pub fn define(ruby: &Ruby, namespace: RModule, native: RModule) -> Result<()> {
     integer::define(&classes)?;
     latch::define(&classes)?;
     lazy::define(&classes)?;
+    lock::define(&classes)?;
     map::define(&classes)?;
     pool::define(&classes)?;
     queue::define(&classes)?;
     remote::define(&classes)?;
     resources::define(&classes)?;
     report::define(&classes)?;
+    select::define(&classes)?;
     semaphore::define(&classes)
 }
 

@@ -4,7 +4,7 @@ use magnus::prelude::*;
 use magnus::{Error, Ruby, Value, function, method};
 use sync_core::Word;
 use sync_core::primitives::queue::{self, Popped, Pushed};
-use sync_core::wait::Deadline;
+use sync_core::wait::{Deadline, Source};
 
 use super::Classes;
 use crate::park::Caller;
@@ -55,13 +55,17 @@ impl Holder for Queue {
 
 impl Queue {
     #[inline(always)]
-    fn try_get(&self, ruby: &Ruby, item: Word) -> Option<Value> {
+    pub(super) fn try_get(&self, ruby: &Ruby, item: Word) -> Option<Value> {
         self.custody.try_get(ruby, Stored::from_word(item))
     }
 
     #[inline(always)]
     fn may_take(&self, ruby: &Ruby) -> impl Fn(Word) -> bool {
         |item| self.try_get(ruby, item).is_some()
+    }
+
+    pub(super) fn source<'a>(&'a self, ruby: &'a Ruby) -> Source<'a, Option<Popped>> {
+        self.core.source(self.may_take(ruby), Some)
     }
 }
 

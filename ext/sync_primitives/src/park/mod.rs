@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use magnus::{Error, Ruby};
 use sync_core::wait::graph::{Circle, Owned, Party};
-use sync_core::wait::{Deadline, Sleep, Sleeper};
+use sync_core::wait::{Sleep, Sleeper};
 
 use crate::{Result, vm};
 use graph::{Entry, GRAPH, Target, hooks};
@@ -74,7 +74,7 @@ impl<'a> Caller<'a> {
     /// Enters the graph, and gets going any pool that this sleep leaves stuck.
     fn enter(&self, party: Party, sleep: &Sleep<'_>) -> Result<Option<Entry>> {
         let (ruby, Some(target)) = (self.ruby, self.target.clone()) else { return Ok(None) };
-        let may_stall = sleep.deadline() == Deadline::Never && !matches!(target, Target::Signal);
+        let may_stall = !sleep.is_timed() && !matches!(target, Target::Signal);
         let sleeper = graph::sleeper(ruby, party, target, self.what.clone())?;
         let entry = graph::enter(ruby, sleeper, sleep)?;
         if may_stall {

@@ -19,6 +19,16 @@ pub fn keywords_given(_: &Ruby) -> bool {
     unsafe { rb_sys::rb_keyword_given_p() != 0 }
 }
 
+/// `$!`. In an `ensure` function, it is the exception on its way out.
+pub fn current_exception(_: &Ruby) -> Option<magnus::Exception> {
+    // SAFETY: it reads a field of the current fiber. During a jump that is an internal object, which
+    // the test of its type turns away.
+    let raw = unsafe { rb_sys::rb_errinfo() };
+    let is_object = super::value::heap_type(raw) == rb_sys::ruby_value_type::RUBY_T_OBJECT as VALUE;
+    // SAFETY: it is an ordinary object.
+    is_object.then(|| unsafe { Value::from_raw(raw) }).and_then(magnus::Exception::from_value)
+}
+
 /// Drops the state of a jump that was caught and will not be resumed.
 pub fn forget_jump(_: &Ruby) {
     // SAFETY: nil is a valid `$!`.

@@ -54,3 +54,6 @@ pub const FAILED_THREAD_START_HANGS: bool = since(3, 3) && !since(3, 4);
 
 /// `Timeout.timeout` ends its block with a `throw`, and not with an exception.
 pub const TIMEOUT_THROWS: bool = !since(3, 3);
+
+/// A thread that is killed or raises runs no hook as it ends.
+pub const THREAD_END_CAN_GO_UNSEEN: bool = !since(3, 4);

@@ -90,11 +90,9 @@ pub fn define_shortcut<M: Shortcut>(class: RClass, name: &CStr) {
         first: *const VALUE,
         receiver: VALUE,
     ) -> VALUE {
-        // SAFETY: these are Ruby's arguments to `method`, whose frame owns nothing. With none, the
-        // pointer may be null.
+        // SAFETY: these are Ruby's arguments to `method`, whose frame owns nothing.
         unsafe {
-            let args =
-                if count == 0 { &[] } else { slice::from_raw_parts(first.cast(), count as _) };
+            let args = arguments(count, first);
             or_raise(|ruby| M::in_full(ruby, &*Obj::try_convert(Value::from_raw(receiver))?, args))
                 .as_raw()
         }
@@ -114,11 +112,91 @@ pub fn define_shortcut<M: Shortcut>(class: RClass, name: &CStr) {
         }
     }
 
-    type OfAnyArity = unsafe extern "C" fn(c_int, *const VALUE, VALUE) -> VALUE;
+    define_of_any_arity(class, name, method::<M>);
+}
+
+/// A method that holds something while its block runs.
+pub trait Bracket {
+    type Receiver: Native;
+    /// What `leave` needs to know. It is never dropped, so it must own nothing.
+    type Pass;
+
+    /// The start of a call with a block and no arguments. It calls nothing and cannot fail. It gives
+    /// `None`, having changed nothing, to leave the work to `enter`.
+    fn enter_quickly(ruby: &Ruby, receiver: &Obj<Self::Receiver>) -> Option<Self::Pass>;
+
+    /// It handles no interrupt once it has succeeded.
+    fn enter(ruby: &Ruby, receiver: &Obj<Self::Receiver>, args: &[Value]) -> Result<Self::Pass>;
+
+    /// Runs however the block ends.
+    fn leave(ruby: &Ruby, receiver: &Self::Receiver, pass: &Self::Pass) -> Result<()>;
+}
+
+/// Defines a method that yields under `rb_ensure` alone, as `Mutex#synchronize` does.
+pub fn define_bracket<M: Bracket>(class: RClass, name: &CStr) {
+    type Entered<M> = ManuallyDrop<(Obj<<M as Bracket>::Receiver>, <M as Bracket>::Pass)>;
+
+    /// # Safety
+    ///
+    /// These are Ruby's arguments to `method`, whose frame owns nothing.
+    #[inline(never)]
+    unsafe fn enter<M: Bracket>(count: c_int, first: *const VALUE, receiver: Value) -> Entered<M> {
+        // SAFETY: by this function's contract.
+        unsafe {
+            or_raise(|ruby| {
+                let object = Obj::try_convert(receiver)?;
+                let pass = M::enter(ruby, &object, arguments(count, first))?;
+                Ok(ManuallyDrop::new((object, pass)))
+            })
+        }
+    }
+
+    unsafe extern "C" fn leave<M: Bracket>(entered: VALUE) -> VALUE {
+        // SAFETY: it is the address of a variable of `method`, which is still in `rb_ensure`.
+        unsafe {
+            let (object, pass) = &**(entered as *const Entered<M>);
+            or_raise(|ruby| M::leave(ruby, object, pass));
+        }
+        rb_sys::Qnil.into()
+    }
+
+    unsafe extern "C" fn method<M: Bracket>(
+        count: c_int,
+        first: *const VALUE,
+        receiver: VALUE,
+    ) -> VALUE {
+        // SAFETY: Ruby calls this with the GVL, and keeps the receiver alive. The frame owns
+        // nothing, so an exception may jump over it.
+        unsafe {
+            let (ruby, receiver) = (Ruby::get_unchecked(), Value::from_raw(receiver));
+            let entered: Entered<M> = Obj::from_value(receiver)
+                .filter(|_| count == 0 && ruby.block_given())
+                .and_then(|object| M::enter_quickly(&ruby, &object).map(|pass| (object, pass)))
+                .map(ManuallyDrop::new)
+                .unwrap_or_else(|| enter::<M>(count, first, receiver));
+            let (no_arguments, entered) = (rb_sys::Qundef as VALUE, &raw const entered as VALUE);
+            rb_sys::rb_ensure(Some(rb_sys::rb_yield), no_arguments, Some(leave::<M>), entered)
+        }
+    }
+
+    define_of_any_arity(class, name, method::<M>);
+}
+
+type OfAnyArity = unsafe extern "C" fn(c_int, *const VALUE, VALUE) -> VALUE;
+
+fn define_of_any_arity(class: RClass, name: &CStr, method: OfAnyArity) {
     // SAFETY: Ruby casts the function back according to the arity given.
     unsafe {
-        let function =
-            std::mem::transmute::<OfAnyArity, unsafe extern "C" fn() -> VALUE>(method::<M>);
+        let function = std::mem::transmute::<OfAnyArity, unsafe extern "C" fn() -> VALUE>(method);
         rb_sys::rb_define_method(class.as_raw(), name.as_ptr(), Some(function), -1);
     }
+}
+
+/// # Safety
+///
+/// These are Ruby's arguments to a method that has not returned. With none, the pointer may be null.
+#[inline(always)]
+unsafe fn arguments<'a>(count: c_int, first: *const VALUE) -> &'a [Value] {
+    // SAFETY: by this function's contract.
+    if count == 0 { &[] } else { unsafe { slice::from_raw_parts(first.cast(), count as _) } }
 }

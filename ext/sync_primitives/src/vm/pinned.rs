@@ -7,9 +7,28 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 
+use magnus::Value;
+use magnus::rb_sys::{AsRawValue, protect};
 use rb_sys::{VALUE, rb_data_type_t, rbimpl_typeddata_flags as flags};
 
+use crate::Result;
+
 const ON_STACK: usize = 32;
+
+/// Keeps a method's arguments in place while `body` runs. Ruby's stack does that for a short list,
+/// but from 3.3 a long one comes in an Array, whose items can move.
+#[inline]
+pub fn with_arguments<R>(args: &[Value], body: impl FnOnce() -> Result<R>) -> Result<R> {
+    let mut pinned = Pinned::new();
+    if args.len() > ON_STACK {
+        protect(|| {
+            // SAFETY: each argument is alive, and this closure owns nothing.
+            args.iter().for_each(|arg| unsafe { pinned.push(arg.as_raw()) });
+            rb_sys::Qnil.into()
+        })?;
+    }
+    body()
+}
 
 /// Keep it in a local variable: the collector does not look inside a `Box` or a `Vec`.
 pub(super) struct Pinned {

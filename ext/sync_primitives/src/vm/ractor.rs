@@ -27,6 +27,8 @@ pub enum Local {
     Blockers,
     /// The resources that it has made for pools.
     Stock,
+    /// The locks that its fibers hold.
+    Holdings,
     /// True once it is known to be ending.
     IsEnding,
     /// True once its threads close their descriptors as they end.

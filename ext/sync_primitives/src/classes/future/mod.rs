@@ -8,6 +8,7 @@ mod methods;
 mod nesting;
 mod notify;
 mod outcome;
+mod select;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
