@@ -2,6 +2,7 @@
 
 require "sync_primitives"
 require_relative "cache_moves"
+require_relative "lock_moves"
 
 # The objects that every actor shares, and the books that must balance when they have finished.
 class World
@@ -13,7 +14,7 @@ class World
   BOOKS = %i[swaps tallies members queued jobs holders actions fulfilled faults].freeze
 
   attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event,
-              :pools, :stop, :left, :caches
+              :pools, :stop, :left, :caches, :locks
 
   def initialize(ractors:)
     @books = BOOKS.to_h { |name| [name, AtomicInteger.new] }
@@ -59,6 +60,7 @@ class World
     @map = AtomicMap.new
     @set = AtomicSet.new
     @caches = CacheMoves::Caches.new
+    @locks = LockMoves::Locks.new
   end
 
   def balances
@@ -74,6 +76,7 @@ class World
 
   def holder_balances
     {
+      "every lock is free" => locks.free?,
       "no swap was lost" => atom.value == [book(:swaps).value],
       "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
       "each member was added once" => set.size == book(:members).value,
