@@ -7,6 +7,8 @@ require_relative "collection_moves"
 require_relative "future_moves"
 require_relative "lock_moves"
 require_relative "select_moves"
+require_relative "object_moves"
+require_relative "stopping_moves"
 require_relative "world"
 
 # Does random things to the world. Each move either happens and is booked, or is interrupted while it
@@ -18,11 +20,13 @@ class Actor
   include FutureMoves
   include LockMoves
   include SelectMoves
+  include ObjectMoves
+  include StoppingMoves
 
   MOVES = %i[swap push pop relay replace read exhibit visit borrow meet invite accept flicker post kill_worker
              await_job await_signal tally churn memoise enrol force compose schedule stream map_samples
              divide load_cached flood_cache count_cached lock_in_order try_locks await_turn choose
-             choose_signal].freeze
+             choose_signal].concat(ObjectMoves::MOVES, StoppingMoves::MOVES).freeze
 
   # Takes its amount off the books, and then perhaps takes its worker down.
   Job = Struct.new(:world, :amount, :fatal) do

@@ -3,6 +3,8 @@
 require "sync_primitives"
 require_relative "cache_moves"
 require_relative "lock_moves"
+require_relative "object_moves"
+require_relative "stopping_moves"
 
 # The objects that every actor shares, and the books that must balance when they have finished.
 class World
@@ -14,7 +16,7 @@ class World
   BOOKS = %i[swaps tallies members queued jobs holders actions fulfilled faults].freeze
 
   attr_reader :atom, :large, :map, :set, :lazy, :queue, :exhibits, :relay, :meetings, :semaphore, :barrier, :event,
-              :pools, :stop, :left, :caches, :locks
+              :pools, :stop, :left, :caches, :objects, :stoppables, :locks
 
   def initialize(ractors:)
     @books = BOOKS.to_h { |name| [name, AtomicInteger.new] }
@@ -27,6 +29,7 @@ class World
     @pools = [AtomicThreadPool, *(RactorPool if ractors)].product([3, 0]).map do |kind, min_size|
       kind.new(size: 3, min_size:, idle_timeout: 0.002, max_queue: 4)
     end
+    @stoppables = StoppingMoves::Stoppables.new(ractors:)
     Ractor.make_shareable(self)
   end
 
@@ -60,6 +63,7 @@ class World
     @map = AtomicMap.new
     @set = AtomicSet.new
     @caches = CacheMoves::Caches.new
+    @objects = ObjectMoves::Objects.new(self)
     @locks = LockMoves::Locks.new
   end
 
@@ -81,6 +85,8 @@ class World
       "no tally was lost" => map.sum { |key, count| key.is_a?(Array) ? count : 0 } == book(:tallies).value,
       "each member was added once" => set.size == book(:members).value,
       **caches.balances,
+      **objects.balances,
+      **stoppables.balances,
       "something happened" => book(:swaps).value.positive?
     }
   end
