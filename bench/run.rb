@@ -10,7 +10,8 @@ require "json"
 require "sync_primitives"
 require_relative "harness"
 require_relative "report"
-%w[calls threads ractors scaling resources collections cache futures workloads locks select].each do |rows|
+%w[calls threads ractors scaling resources collections cache futures workloads locks select
+   waits objects libraries].each do |rows|
   require_relative "rows/#{rows}"
 end
 
