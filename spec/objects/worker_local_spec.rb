@@ -22,6 +22,16 @@ RSpec.describe SyncPrimitives::WorkerLocal do
     expect([local.reset, closed, local.ready?, local.value]).to eq [nil, [[1]], false, []]
   end
 
+  it "leaves Ruby's own thread variables alone" do
+    expect(in_child(<<~RUBY)).to eq [[:before], 1, %i[before after]]
+      Thread.current.thread_variable_set(:before, 1)
+      WorkerLocal.new { [] }.value
+      names = Thread.current.thread_variables
+      Thread.current.thread_variable_set(:after, 2)
+      [names, Thread.current.thread_variable_get(:before), Thread.current.thread_variables]
+    RUBY
+  end
+
   it "refuses bad input" do
     expect { described_class.new }.to raise_error(ArgumentError, /factory or a block/)
     expect { described_class.new(1) }.to raise_error(ArgumentError, /factory must respond to call/)

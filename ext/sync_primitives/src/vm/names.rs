@@ -43,7 +43,7 @@ macro_rules! define_names {
 
 define_names! {
     ids: broken call compares_by_identity = "compare_by_identity?" expires_in freeze fulfilled
-        is_alive = "alive?" locals nesting poller ok subject timeout;
+        is_alive = "alive?" nesting poller ok subject timeout worker_locals;
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"

@@ -117,7 +117,8 @@ pub fn unblock(scheduler: Value, fiber: Value) -> Result<()> {
     protect(|| unsafe { rb_fiber_scheduler_unblock(scheduler.as_raw(), fiber, fiber) }).map(drop)
 }
 
-/// Reads a variable that Ruby code cannot see, since `name` has no `@`.
+/// Reads a variable that Ruby code cannot see, since `name` has no `@`. Ruby keeps a thread's
+/// variables in the same way, under the name `locals`.
 pub fn hidden_variable(thread: Value, name: Id) -> Value {
     // SAFETY: it gives nil for a variable that is not set, and does not raise.
     unsafe { Value::from_raw(rb_sys::rb_attr_get(thread.as_raw(), name.as_raw())) }

@@ -86,7 +86,10 @@ impl Native for Table {
 impl Table {
     #[inline(always)]
     fn current(ruby: &Ruby) -> Option<Obj<Self>> {
-        Obj::from_value(hidden_variable(ruby.thread_current().as_value(), names().locals(ruby)))
+        Obj::from_value(hidden_variable(
+            ruby.thread_current().as_value(),
+            names().worker_locals(ruby),
+        ))
     }
 
     fn create(ruby: &Ruby) -> Result<Obj<Self>> {
@@ -94,7 +97,7 @@ impl Table {
         let table = Obj::private(ruby, Self { life, entries: Lock::new(Entries::default()) })?;
         std::hint::black_box(life);
         let thread = ruby.thread_current().as_value();
-        set_hidden_variable(thread, names().locals(ruby), table.as_value()).map(|()| table)
+        set_hidden_variable(thread, names().worker_locals(ruby), table.as_value()).map(|()| table)
     }
 
     fn close(&self, ruby: &Ruby, key: usize) -> Result<()> {
