@@ -72,8 +72,8 @@ pub fn examine_captures(callable: Value) -> Result<()> {
         callable.as_raw()
     })?;
     let mut captures = found.iter().skip(1).filter(|&&raw| graph::is_visible(raw));
-    // SAFETY: each is a pinned value.
     captures.try_for_each(|&raw| {
+        // SAFETY: each is a pinned value.
         examine(unsafe { magnus::rb_sys::FromRawValue::from_raw(raw) }).map(drop)
     })
 }
