@@ -11,10 +11,12 @@ RSpec.describe "the manual" do
   # Any other must run, and a line that ends in `# => value` must give that value.
   examples.each do |page, codes|
     # These pages show whole programs, which load the gem themselves.
-    preload = %w[README.md docs/recipes.md].include?(page) ? [] : ["-rsync_primitives"]
+    preload = %w[README.md docs/applications.md docs/libraries.md docs/recipes.md].include?(page) ? [] : ["-rsync_primitives"]
 
     codes.each.with_index(1).reject { |code, _| code.match?(file_name) }.each do |code, number|
       it "runs example #{number} of #{page}" do
+        skip "this Ruby has no sqlite3" if code.include?('"sqlite3"') && Gem::Specification.find_all_by_name("sqlite3").none?
+
         checked = code.gsub(/^(\S.*?) +# => (.+)$/, 'agree((\1), (\2))')
         child = run_ruby("-W0", *preload, "-e", <<~RUBY)
           def agree(actual, stated) = actual == stated || abort("got \#{actual.inspect}, not \#{stated.inspect}")
@@ -22,6 +24,22 @@ RSpec.describe "the manual" do
         RUBY
         expect([child.status.exitstatus, child.stderr]).to eq [0, ""]
       end
+    end
+  end
+
+  def anchors_of(path)
+    prose = File.read(path).gsub(/^```.*?^```/m, "")
+    prose.scan(/^#+ (.+)$/).flatten.map { |heading| heading.downcase.gsub(/[^\w -]/, "").tr(" ", "-") }
+  end
+
+  examples.each_key do |page|
+    it "has a file and a heading for each link in #{page}" do
+      own = File.join(ROOT, page)
+      broken = File.read(own).scan(/\]\(([^)#:]*)(?:#([^)]+))?\)/).reject do |file, anchor|
+        path = file.empty? ? own : File.expand_path(file, File.dirname(own))
+        File.exist?(path) && (anchor.nil? || anchors_of(path).include?(anchor))
+      end
+      expect(broken).to eq []
     end
   end
 
