@@ -8,14 +8,17 @@ RSpec.describe "the manual" do
   file_name = %r{\A# (\w+/\S+\.rb)$}
   files = examples.values.flatten.grep(file_name).to_h { |code| [code[file_name, 1], code] }
 
-  # Any other must run, and a line that ends in `# => value` must give that value.
+  # The examples on these pages load the gem themselves.
+  whole_programs = %w[README.md docs/applications.md docs/libraries.md docs/recipes.md]
+  has_sqlite = Gem::Specification.find_all_by_name("sqlite3").any?
+
+  # Any other example must run, and a line that ends in `# => value` must give that value.
   examples.each do |page, codes|
-    # These pages show whole programs, which load the gem themselves.
-    preload = %w[README.md docs/applications.md docs/libraries.md docs/recipes.md].include?(page) ? [] : ["-rsync_primitives"]
+    preload = whole_programs.include?(page) ? [] : ["-rsync_primitives"]
 
     codes.each.with_index(1).reject { |code, _| code.match?(file_name) }.each do |code, number|
       it "runs example #{number} of #{page}" do
-        skip "this Ruby has no sqlite3" if code.include?('"sqlite3"') && Gem::Specification.find_all_by_name("sqlite3").none?
+        skip "this Ruby has no sqlite3" if code.include?('"sqlite3"') && !has_sqlite
 
         checked = code.gsub(/^(\S.*?) +# => (.+)$/, 'agree((\1), (\2))')
         child = run_ruby("-W0", *preload, "-e", <<~RUBY)
