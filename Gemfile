@@ -15,13 +15,15 @@ gem "yard"
 # The benchmark's peers.
 gem "concurrent-ruby"
 gem "concurrent-ruby-ext"
+gem "connection_pool"
 gem "lru_redux"
 gem "parallel"
 
-# The recipes run with these.
+# The recipes and examples run with these.
 gem "activesupport"
 gem "csv"
 gem "minitest"
+gem "sqlite3"
 
 # RuboCop and YARD need these, which newer Rubies no longer load unless they are listed.
 gem "base64"
