@@ -29,12 +29,20 @@ module Bench
       end
     end
 
+    # The pause lets a busy thread take the GVL back. Without it, one turn of the server can answer many calls.
+    def self.ask(way, target, pause, count)
+      count.times do |number|
+        sleep 0.0002 if pause
+        public_send(way, target, number)
+      end
+    end
+
     # A callable that has a Ractor ask a given number of times. That Ractor outlives the rounds.
     # With +busy+, the calling thread computes until the last answer, and otherwise it sleeps.
     def self.client(way, target, busy:)
       orders, done = Array.new(2) { SyncPrimitives::BlockingQueue.new }
-      Ractor.new(way, target, orders, done) do |name, its, counts, finished|
-        loop { finished << counts.pop.times { |number| Asking.public_send(name, its, number) } }
+      Ractor.new(way, target, busy, orders, done) do |*how, counts, finished|
+        loop { finished << Asking.ask(*how, counts.pop) }
       end
       lambda do |count|
         orders << count
@@ -46,7 +54,7 @@ module Bench
 
   if Messages::PORTS
     { "A proxy call" => :through_proxy, "on_main" => :on_main }.each do |name, way|
-      { "" => [false, 3, 10_000], ", with main busy" => [true, 20, 20] }.each do |variant, (busy, target, operations)|
+      { "" => [false, 3, 10_000], ", with main busy" => [true, 20, 10] }.each do |variant, (busy, target, operations)|
         compare("#{name} from another Ractor#{variant}", against: "a thread behind a Port", target:, operations:) do
           [Asking.client(way, SyncPrimitives::RactorProxy.new(Adder.new), busy:),
            Asking.client(:through_port, Asking.serve(Adder.new), busy:)]
@@ -66,7 +74,7 @@ module Bench
     end
 
     # Each thread gives way while it has a resource, as it would for IO, so that the others have to wait.
-    compare "ResourcePool#with, 16 threads on 4", against: "connection_pool", target: 1.5, operations: 32_000 do
+    compare "ResourcePool#with, 16 threads on 4", against: "connection_pool", target: 1.5, operations: 16_000 do
       pools.call.map { |pool| ->(count) { in_threads(16) { (count / 16).times { pool.with { Thread.pass } } } } }
     end
   end
