@@ -38,6 +38,7 @@ fn init(ruby: &Ruby) -> Result<()> {
     let native = magnus::Module::define_module(namespace, "Native")?;
     vm::frame::init(native)?;
     clock::init(native)?;
+    park::define(native)?;
     sharing::init(ruby, native)?;
     classes::define(ruby, namespace, native)?;
     vm::names::init(ruby)

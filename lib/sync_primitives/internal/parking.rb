@@ -10,7 +10,7 @@ module SyncPrimitives
 
       def wait_readable(io, scheduler)
         # An M:N thread gives up its native thread only from a blocking fiber.
-        return Fiber.blocking { io.wait_readable } unless scheduler
+        return Fiber.blocking { Native.wait_readable(io) } unless scheduler
         return unless scheduler.io_wait(io, IO::READABLE, nil).nil?
 
         # Async 1 swallows the error of an enclosing with_timeout here, and the wait would never end.

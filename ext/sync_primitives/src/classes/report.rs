@@ -100,12 +100,9 @@ fn own_address(ruby: &Ruby) -> Result<u64> {
 
 pub(super) fn define(classes: &Classes) -> Result<()> {
     let ractor = |ruby: &Ruby| Ok(Home::named(ruby)?.shareable());
-    // With no agent to raise it, a job's interrupt comes as the job begins to wait, or is poked.
-    let before_wait = |ruby: &Ruby| check_interrupt(ruby).and_then(|()| before_wait(ruby));
-    let answer = |ruby: &Ruby| answer(ruby).and_then(|()| check_interrupt(ruby));
     graph::init(
         classes.ruby,
-        Hooks { ractor, before_wait, relieve_pools, answer_reports: answer },
+        Hooks { ractor, before_wait, check_interrupt, relieve_pools, answer_reports: answer },
     )?;
     let native = classes.native;
     native.define_singleton_method("sleepers", function!(sleepers, 0))?;

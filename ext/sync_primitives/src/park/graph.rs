@@ -28,6 +28,8 @@ pub struct Hooks {
     pub ractor: fn(&Ruby) -> Result<Shareable>,
     /// Runs the callbacks that the caller has put off.
     pub before_wait: fn(&Ruby) -> Result<()>,
+    /// Raises the interrupt of the caller's job, if that has been asked to stop.
+    pub check_interrupt: fn(&Ruby) -> Result<()>,
     /// Gets every stuck pool going.
     pub relieve_pools: fn(&Ruby) -> Result<()>,
     /// Describes the current Ractor's threads to whoever has asked.

@@ -22,7 +22,7 @@ use sync_core::wait::{Sleep, Sleeper};
 use crate::{Result, vm};
 use graph::{Entry, GRAPH, Target, hooks};
 pub use kind::{ThreadKind, main_ractor_is_mn};
-pub use poller::Poller;
+pub use poller::{Poller, define};
 
 pub fn init(ruby: &Ruby) -> Result<()> {
     native::init();
@@ -77,6 +77,9 @@ impl<'a> Caller<'a> {
         let may_stall = !sleep.is_timed() && !matches!(target, Target::Signal);
         let sleeper = graph::sleeper(ruby, party, target, self.what.clone())?;
         let entry = graph::enter(ruby, sleeper, sleep)?;
+        // A canceller that cannot raise into this thread pokes it. A poke finds only those who are in
+        // the graph, so an earlier request has to be seen here.
+        (hooks().check_interrupt)(ruby)?;
         if may_stall {
             (hooks().relieve_pools)(ruby)?;
         }
@@ -90,6 +93,10 @@ impl<'a> Caller<'a> {
         may_spin: bool,
         entry: Option<Entry>,
     ) -> Result<()> {
+        // The Ruby code that has run since the last check may have deferred an `:on_blocking` interrupt.
+        if !self.is_interrupted() {
+            self.ruby.thread_check_ints()?;
+        }
         let slept = native::sleep(self.ruby, sleep, is_first, may_spin)?;
         let is_interrupted = !slept && self.is_interrupted();
         self.aside =

@@ -13,7 +13,7 @@ use std::mem;
 use std::sync::Arc;
 
 use magnus::prelude::*;
-use magnus::{Ruby, Thread, Value};
+use magnus::{RModule, Ruby, Thread, Value, function};
 use sync_core::os::alarm::Alarm;
 use sync_core::os::{AfterFork, Lock};
 use sync_core::wait::{Deadline, Sleep};
@@ -300,4 +300,14 @@ impl Obj<Poller> {
         self.now_holds(Held::new(io));
         Ok(io)
     }
+}
+
+/// `io.wait_readable`, which on an M:N thread sleeps through an interrupt that is deferred until the
+/// thread blocks. No Ruby code runs between the check and the sleep, so none is deferred meanwhile.
+fn wait_readable(ruby: &Ruby, io: Value) -> Result<Value> {
+    ruby.thread_check_ints().and_then(|()| io.funcall("wait_readable", ()))
+}
+
+pub fn define(native: RModule) -> Result<()> {
+    native.define_singleton_method("wait_readable", function!(wait_readable, 1))
 }
