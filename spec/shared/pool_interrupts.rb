@@ -16,6 +16,32 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
     end
   end
 
+  { "IO#read" => "READER.read", "IO#wait_readable" => "READER.wait_readable && READER.read",
+    "one of our waits" => "GATE.call" }.each do |place, code|
+    it "interrupts a job of a group that was computing, once it blocks in #{place}" do
+      expect(with_pool(<<~RUBY)).to eq [:cancelled, [:computed]]
+        module Job
+          def self.call(pipe = IO.pipe)
+            LOG << :started
+            Thread.pass until Thread.pending_interrupt?
+            LOG << :computed
+            #{code.gsub('READER', 'pipe.first')}
+          end
+        end
+        [POOL.group { |group| group.submit(Job).tap { LOG.pop && group.cancel } }.state, logged]
+      RUBY
+    end
+  end
+
+  it "does not cut short a sleep that the job has shielded" do
+    expect(with_pool(<<~RUBY)).to be >= 0.2
+      module Job
+        def self.call = Thread.handle_interrupt(JobInterrupt => :never) { Helpers.now.then { (LOG << 1) && sleep(0.2) && Helpers.now - _1 } }
+      end
+      POOL.group { |group| group.submit(Job).tap { LOG.pop && group.cancel } }.value
+    RUBY
+  end
+
   it "lets a job that computes, or that rescues the interrupt, keep its outcome" do
     expect(with_pool(<<~RUBY, "size: 2")).to eq [%i[computed rescued], false, :slept]
       GO = AtomicBoolean.new

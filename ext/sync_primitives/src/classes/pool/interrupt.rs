@@ -18,7 +18,7 @@ use crate::vm::names::names;
 use crate::vm::object::Obj;
 use crate::vm::ractor::Owner;
 use crate::vm::value::{Held, Shareable};
-use crate::{Result, vm};
+use crate::{Result, threads, vm};
 
 /// How many running jobs have been asked to stop. While there are none, a check has nothing to do.
 static REQUESTED: AtomicUsize = AtomicUsize::new(0);
@@ -59,8 +59,17 @@ impl This {
         let Some(thread) = worker.map(|worker| worker.thread.get(ruby)) else { return Ok(()) };
         let raised = names().jobs.call::<Value>(ruby, "interrupt", (thread,));
         future.interrupt.end_raise();
-        raised.map(drop)
+        if raised.is_err() || Held::new(thread) == Held::new(ruby.thread_current()) {
+            return raised.map(drop);
+        }
+        // With no thread to be had, the interrupt still reaches every wait but a read.
+        vm::thread::spawn(ruby, thread, follow_up).or_else(|it| threads::unless_shortage(ruby, it))
     }
+}
+
+fn follow_up(ruby: &Ruby, worker: Value) -> Result<()> {
+    let work = || names().jobs.call::<Value>(ruby, "follow_up_interrupt", (worker,)).map(drop);
+    threads::live(ruby, work, |_| Ok(()), || Ok(()))
 }
 
 /// Raises the current job's interrupt, if it has one and has not shielded itself.
