@@ -67,6 +67,17 @@ RSpec.describe SyncPrimitives::ResourcePool do
       RUBY
     end
 
+    it "closes a resource whose place is wanted just as its Ractor ends" do
+      expect(with_pool(<<~RUBY)).to eq [true] * 1000
+        500.times do
+          ractor = Ractor.new(used = Event.new) { |event| POOL.with { 1 } && event.set }
+          used.wait && POOL.with { 1 } && result_of(ractor)
+        end
+        POOL.shutdown
+        Array.new(LOG.size) { LOG.pop }
+      RUBY
+    end
+
     it "has the owner close an idle resource to make room" do
       expect(with_pool("[POOL.with(&:own?), in_ractor { POOL.with(&:own?) }, LOG.pop]")).to eq [true] * 3
     end

@@ -55,11 +55,14 @@ struct State {
     /// Tagged with their fibers.
     waiters: WaitList,
     ractors_of_waiters: HashMap<u64, u64>,
+    /// Ractors that will end once their resources are closed.
+    leavers: WaitList,
 }
 
 impl AfterFork for State {
     fn after_fork(&mut self) {
         self.waiters.forget_all();
+        self.leavers.forget_all();
         *self = Self { serial: self.serial, stopped: self.stopped, ..Self::new(self.size) };
     }
 }
@@ -145,7 +148,18 @@ impl Places {
         self.0.update(|state, wakeups| {
             state.closing.retain(|place| place.number != number);
             state.fill_vacancies(wakeups);
+            state.leavers.signal_all(Signal::Retry, wakeups);
         });
+    }
+
+    /// Waits until each place of `ractor` that was taken out for closing is free.
+    pub fn wait_until_closed<Z: Sleeper>(
+        &self,
+        ractor: u64,
+        deadline: Deadline,
+        sleeper: &mut Z,
+    ) -> Waited<(), Z> {
+        self.0.wait(UntilClosed { ractor }, deadline, sleeper)
     }
 
     /// Takes out for closing the idle places that `is_wanted` accepts, given how long each was idle.
@@ -199,6 +213,7 @@ impl State {
             closing: Vec::new(),
             waiters: WaitList::default(),
             ractors_of_waiters: HashMap::new(),
+            leavers: WaitList::default(),
         }
     }
 
@@ -259,6 +274,24 @@ impl State {
             let place = self.new_place(ractor);
             self.lend(fiber, place, true);
         }
+    }
+}
+
+struct UntilClosed {
+    ractor: u64,
+}
+
+impl Wait for UntilClosed {
+    type State = State;
+    type Output = ();
+    const WHAT: &'static str = "a resource to be closed";
+
+    fn list(state: &mut State) -> &mut WaitList {
+        &mut state.leavers
+    }
+
+    fn poll(&mut self, state: &mut State, _: Option<Ticket>, _: &mut Wakeups) -> Option<()> {
+        state.closing.iter().all(|place| place.ractor != self.ractor).then_some(())
     }
 }
 

@@ -154,10 +154,10 @@ impl This {
     }
 
     fn close_here(&self, ruby: &Ruby, number: u64, maker: Value) -> Result<()> {
-        let Some(item) = Stock::current(ruby)?.take((self.shareable(), number)) else {
-            return Ok(());
-        };
-        super::close(ruby, item.closer.map_or(maker, |it| it.get(ruby)), item.resource.get(ruby))
+        Stock::current(ruby)?.close((self.shareable(), number), |item| {
+            let closer = item.closer.map_or(maker, |it| it.get(ruby));
+            super::close(ruby, closer, item.resource.get(ruby))
+        })
     }
 
     /// Closes each whatever happens to the others, and waits for other Ractors to do theirs.
@@ -189,7 +189,7 @@ fn stopped(ruby: &Ruby) -> Error {
 /// does that if it finishes normally, and its agent does in any case.
 fn prepare_ractor(ruby: &Ruby, home: &Obj<Home>) -> Result<()> {
     home.expect_requests(ruby)?;
-    if !ractor::is_main(ruby) && home.at_end.set(|ruby| vacate(ruby, true)).is_ok() {
+    if !ractor::is_main(ruby) && home.at_end.set(close_all_resources).is_ok() {
         vm::thread::at_end(Some(ruby.thread_main().as_value()), |ruby| {
             _ = close_idle_resources(ruby)
         })?;
@@ -197,19 +197,37 @@ fn prepare_ractor(ruby: &Ruby, home: &Obj<Home>) -> Result<()> {
     Ok(())
 }
 
-/// For a Ractor that is about to end.
+/// For a Ractor that is about to end. Its end would kill an agent that is closing a resource to make
+/// room, so it waits for that too.
 pub fn close_idle_resources(ruby: &Ruby) -> Result<()> {
-    vacate(ruby, false)
+    each_pool(ruby, |pool, ractor| {
+        let idle = pool.places.retire(|place, _| place.ractor == ractor);
+        pool.close_all(ruby, idle, pool.maker().get(ruby))?;
+        pool.places.wait_until_closed(ractor, pool.deadline(), &mut Caller::new(ruby)).map(drop)
+    })
 }
 
-fn vacate(ruby: &Ruby, lent_too: bool) -> Result<()> {
+/// For the agent of a Ractor that has ended: closes whatever is left, lent or not.
+fn close_all_resources(ruby: &Ruby) -> Result<()> {
+    each_pool(ruby, |pool, ractor| {
+        let mut places = pool.places.retire(|place, _| place.ractor == ractor);
+        places.extend(pool.places.recall(ractor));
+        // Another Ractor may have asked for one to be closed, too late to be served.
+        let keys = Stock::current(ruby)?.keys().into_iter();
+        let left = keys.filter(|key| key.0 == pool.shareable());
+        places.extend(left.map(|(_, number)| Place { number, ractor }));
+        places.sort_unstable_by_key(|place| place.number);
+        places.dedup();
+        pool.close_all(ruby, places, pool.maker().get(ruby))
+    })
+}
+
+/// Gives `visit` each pool that has a resource in the current Ractor, and that Ractor's number.
+fn each_pool(ruby: &Ruby, visit: impl Fn(&This, u64) -> Result<()>) -> Result<()> {
     let ractor = Home::current(ruby)?.held().address();
     let pools = ruby.ary_new_from_values(&Stock::current(ruby)?.pools(ruby));
-    pools.into_iter().filter_map(This::from_value).fold(Ok(()), |result, pool| {
-        let mut places = pool.places.retire(|place, _| place.ractor == ractor);
-        places.extend(if lent_too { pool.places.recall(ractor) } else { Vec::new() });
-        as_ensure(ruby, || pool.close_all(ruby, places, pool.maker().get(ruby))).and(result)
-    })
+    let pools = pools.into_iter().filter_map(This::from_value);
+    pools.fold(Ok(()), |result, pool| as_ensure(ruby, || visit(&pool, ractor)).and(result))
 }
 
 /// Whether a block that ended so may have left its resource half way through a reply.

@@ -18,6 +18,8 @@ pub struct Stock(Lock<Shelves>);
 #[derive(Default)]
 struct Shelves {
     items: FxHashMap<Key, Item>,
+    /// The places whose resources a thread is closing.
+    closing: Vec<Key>,
     /// The parent's resources. A finalizer might close what the parent is using, so they are kept.
     inherited: Vec<Held>,
 }
@@ -39,6 +41,7 @@ impl Item {
 
 impl AfterFork for Shelves {
     fn after_fork(&mut self) {
+        self.closing.clear();
         self.inherited.extend(self.items.drain().map(|(_, item)| item.resource));
     }
 }
@@ -48,7 +51,7 @@ data_type!(Stock, c"SyncPrimitives resources");
 impl Native for Stock {
     fn trace(&self, tracer: &Tracer) {
         let (items, inherited) = self.0.with(|all| (all.items.clone(), all.inherited.clone()));
-        tracer.visit_all(items.keys().map(|&(pool, _)| pool));
+        tracer.visit_all(self.keys().into_iter().map(|(pool, _)| pool));
         tracer.visit_all(items.into_values().flat_map(Item::values).chain(inherited));
     }
 }
@@ -66,12 +69,21 @@ impl Stock {
         self.0.with(|all| all.items.get(&key).copied())
     }
 
-    pub fn take(&self, key: Key) -> Option<Item> {
-        self.0.with(|all| all.items.remove(&key))
+    /// Gives the item to `close`, unless another thread has had it.
+    pub fn close(&self, key: Key, close: impl FnOnce(Item) -> Result<()>) -> Result<()> {
+        let item = self.0.with(|all| all.items.remove(&key).inspect(|_| all.closing.push(key)));
+        let Some(item) = item else { return Ok(()) };
+        let result = close(item);
+        self.0.with(|all| all.closing.retain(|&other| other != key));
+        result
+    }
+
+    pub fn keys(&self) -> Vec<Key> {
+        self.0.with(|all| all.items.keys().chain(&all.closing).copied().collect())
     }
 
     pub fn pools(&self, ruby: &Ruby) -> Vec<Value> {
-        let mut pools = self.0.with(|all| Vec::from_iter(all.items.keys().map(|&(pool, _)| pool)));
+        let mut pools = Vec::from_iter(self.keys().into_iter().map(|(pool, _)| pool));
         pools.sort_unstable();
         pools.dedup();
         pools.into_iter().map(|pool| pool.get(ruby)).collect()
