@@ -26,6 +26,11 @@ RSpec.describe "require 'sync_primitives'" do
     expect(in_child("RactorPool.new(size: 1) && %w[UTF-16 UTF-32].map { 'ab'.encode(_1).bytesize }")).to eq [6, 12]
   end
 
+  it "loads while another Ractor is running" do
+    child = run_ruby("-W0", "-e", "Ractor.new { sleep }; require 'sync_primitives'; print :loaded; $stdout.flush; exit!")
+    expect(child.stdout).to eq "loaded"
+  end
+
   it "serves Ractors that started before it was loaded" do
     child = run_ruby("-W0", "-e", <<~RUBY)
       ractor = Ractor.new { Ractor.receive.value }

@@ -14,8 +14,11 @@ module SyncPrimitives
       end
 
       # Ruby 3.1 hangs if +encode+ is the first to need one of these while there is a second Ractor.
+      # By then this would hang too.
       def load_fragile_encodings
-        [Encoding::UTF_16, Encoding::UTF_32].each { |encoding| String.new(encoding:) } if RUBY_VERSION < "3.2"
+        return unless RUBY_VERSION < "3.2" && Ractor.count == 1
+
+        [Encoding::UTF_16, Encoding::UTF_32].each { |encoding| String.new(encoding:) }
       end
 
       # Drops what the current thread inherited from the one that created it.
