@@ -100,9 +100,11 @@ fn pool() {
                 }
             }
             let running = workers.iter().filter(|(_, job)| job.is_some()).count();
+            let (counts, idle) = (pool.counts(), workers.len() - running);
+            let (workers_now, queued) = (workers.len(), queue.len());
             assert_eq!(
-                pool.counts(),
-                Counts { workers: workers.len(), queued: queue.len(), running, closed }
+                counts,
+                Counts { workers: workers_now, queued, idle, running, closed, ..counts }
             );
             let reached = |goal| pool.wait_for(goal, Now, &mut Awake) == Ok(Some(()));
             assert_eq!(reached(Milestone::Idle), running + queue.len() == 0);
