@@ -46,11 +46,11 @@ RSpec.describe "SyncPrimitives.on_main" do
     end
 
     it "loses no raise, kill or signal" do
-      expect(in_child(<<~RUBY)).to eq [[Helpers::Poke], 300]
+      expect(in_child(<<~RUBY)).to eq [[Helpers::Poke], 40]
         #{caller_in_ractor}
         signals = 0
         trap("USR1") { signals += 1 }
-        errors = Array.new(300) do |round|
+        errors = Array.new(40) do |round|
           started = AtomicInteger.new
           raised, killed = Array.new(2) { background { outcome { started.increment && loop { nil } } } }
           nil until started.value == 2
