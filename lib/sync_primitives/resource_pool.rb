@@ -40,6 +40,9 @@ module SyncPrimitives
     #   How many resources are made and not lent.
     #   @return [Integer]
 
+    # The same as {#with}, so that code can take either a pool or a plain connection.
+    def then(...) = with(...)
+
     # Ends the current fiber's last {#checkout}, or with +force+ all of them.
     # @return [nil]
     # @raise [ThreadError] if it has none, unless +force+
@@ -56,12 +59,15 @@ module SyncPrimitives
     # @return [nil]
     def shutdown(&block) = close_idle(block, 0, stop: true)
 
-    # Closes the idle resources. New ones are made as they are needed.
+    # Closes the idle resources. New ones are made as they are needed, even after {#shutdown}.
     # @yield [resource] stands in for +close+
     # @return [nil]
-    def reload(&block) = close_idle(block, 0)
+    def reload(&block)
+      Native.reopen(self)
+      close_idle(block, 0)
+    end
 
-    # As {#reload}, for the resources that have been idle for that long.
+    # Closes the resources that have been idle for that long.
     # @return [nil]
     def reap(idle_seconds: 60, &block)
       raise ArgumentError, "idle_seconds must be a number of seconds" unless idle_seconds.is_a?(Numeric)

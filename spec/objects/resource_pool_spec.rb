@@ -52,6 +52,11 @@ RSpec.describe SyncPrimitives::ResourcePool do
     expect([closed, others, outcome { pool.checkout }.class]).to eq [[1, 3], [2, 4, 5], SyncPrimitives::StoppedError]
   end
 
+  it "lends again, and closes in its own way, once it is reloaded after a shutdown" do
+    pool.with { nil } || pool.shutdown { nil } || pool.reload
+    expect([pool.then { _1 }, pool.reload, closed]).to eq [2, nil, [2]]
+  end
+
   context "between Ractors" do
     def with_pool(code)
       in_child(<<~RUBY)

@@ -151,7 +151,7 @@ module Tours
     def resource_pool(guide)
       guide.call(:with, timeout: 0) { |resource| resource + 1 }
       guide.call(:reap, idle_seconds: "1")
-      guide.each_of(:with, :checkout, :available, :discard_current_connection, :checkin, :checkin, :size, :idle)
+      guide.each_of(:with, :then, :checkout, :available, :discard_current_connection, :checkin, :checkin, :size, :idle)
       guide.each_of(:reap, :reload, :shutdown, :checkout)
     end
 

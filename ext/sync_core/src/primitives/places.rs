@@ -192,6 +192,11 @@ impl Places {
         });
     }
 
+    /// Lends again after `stop`.
+    pub fn restart(&self) {
+        self.0.update(|state, _| state.stopped = false);
+    }
+
     pub fn is_stopped(&self) -> bool {
         self.0.read(|state| state.stopped)
     }

@@ -28,7 +28,8 @@ type This = Obj<ResourcePool>;
 pub struct ResourcePool {
     places: Places,
     timeout: f64,
-    /// The `Maker`. A block given to `shutdown` replaces it with one that closes in another way.
+    first_maker: Shareable,
+    /// The `Maker` in use. A block given to `shutdown` makes it one that closes in another way.
     maker: Lock<Maker>,
 }
 
@@ -42,7 +43,7 @@ data_type!(ResourcePool, c"SyncPrimitives::ResourcePool");
 
 impl Native for ResourcePool {
     fn trace(&self, tracer: &Tracer) {
-        tracer.visit(self.maker());
+        tracer.visit_all([self.first_maker, self.maker()]);
         tracer.visit_all(self.places.ractors().into_iter().filter_map(home_at));
     }
 }
@@ -299,9 +300,15 @@ fn close_idle(ruby: &Ruby, this: This, maker: Value, seconds: f64, stop: bool) -
     this.close_all(ruby, this.places.retire(is_due), maker)
 }
 
+fn reopen(this: This) {
+    this.maker.with(|maker| maker.0 = this.first_maker);
+    this.places.restart();
+}
+
 fn initialize(ruby: &Ruby, empty: Value, maker: Value, size: Value, timeout: f64) -> Result<()> {
     let places = Places::new(args::positive(ruby, "size", size)? as usize);
-    let pool = ResourcePool { places, timeout, maker: Lock::new(Maker(share(ruby, maker)?)) };
+    let first_maker = share(ruby, maker)?;
+    let pool = ResourcePool { places, timeout, first_maker, maker: Lock::new(Maker(first_maker)) };
     Obj::initialize(empty, pool).map(|_| keep_alive(maker))
 }
 
@@ -319,6 +326,7 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
         function!(|ruby: &Ruby, it: This| it.maker().get(ruby), 1),
     )?;
     native.define_singleton_method("checkin", function!(checkin, 2))?;
+    native.define_singleton_method("reopen", function!(reopen, 1))?;
     native.define_singleton_method("discard", function!(discard, 2))?;
     native.define_singleton_method("close_idle", function!(close_idle, 4))
 }
