@@ -29,6 +29,7 @@ RSpec.describe "SyncPrimitives.on_main" do
       in_ractor { nil.instance_eval { list = []; [-> { away }, -> { SyncPrimitives.on_main { $stdout } }, -> { SyncPrimitives.on_main { list } }].map { outcome(&_1) } } }
     RUBY
     expect(errors.map(&:class)).to eq [KeyError, Ractor::IsolationError, Ractor::IsolationError]
+    expect(errors[1].message.scan("cannot be made shareable").size).to eq 1
     expect(errors.first.backtrace).to include(/at_home/, /away/)
   end
 

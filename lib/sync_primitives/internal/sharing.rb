@@ -4,6 +4,8 @@ module SyncPrimitives
   # Making values shareable, and saying why one cannot be.
   # @api private
   module Sharing
+    WAY_OUT = "use a value that Ractor.make_shareable accepts, or keep it in one Ractor"
+
     class << self
       # A value that cannot be shared gives its error when a Ractor asks for that very one.
       def share_what_can_be(values)
@@ -25,11 +27,11 @@ module SyncPrimitives
 
       # Raises the IsolationError that +error+ stands for, or +error+ if it is an interrupt.
       def refuse(value, error)
-        raise error unless refusal?(error)
+        raise error if !refusal?(error) || (Ractor::IsolationError === error && error.message.end_with?(WAY_OUT))
 
         raise Ractor::IsolationError,
               "this #{Native.class_name(value)} cannot be made shareable, so it cannot pass between Ractors " \
-              "(#{error.message}); use a value that Ractor.make_shareable accepts, or keep it in one Ractor"
+              "(#{error.message}); #{WAY_OUT}"
       end
 
       # Whether +error+ is one of the ways in which Ruby declines to share, copy or dump an object.
