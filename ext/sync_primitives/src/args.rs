@@ -8,7 +8,8 @@ use sync_core::wait::Deadline;
 
 use crate::Result;
 use crate::vm;
-use crate::vm::names::{names, rescue};
+use crate::vm::names::names;
+use crate::vm::rescue::rescue;
 
 #[cold]
 pub fn argument_error(ruby: &Ruby, message: impl Into<String>) -> Error {

@@ -5,9 +5,8 @@ use magnus::{Ruby, Value};
 use super::{Home, pacing, share};
 use crate::vm::examine::{Verdict, examine, glance};
 use crate::vm::object::Obj;
-use crate::vm::ractor::Owner;
 use crate::vm::trace::{Flag, Tracer, VaultCell};
-use crate::vm::value::{Shareable, Stored};
+use crate::vm::value::{Owner, Shareable, Stored};
 use crate::{Result, ractor};
 
 /// Who owns the unpublished values of one object.

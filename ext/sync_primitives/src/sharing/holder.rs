@@ -7,9 +7,8 @@ use super::{Custody, Reply, Task, share};
 use crate::vm::faults::RACTORS_COLLECT_ALONE;
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj};
-use crate::vm::ractor::Owner;
 use crate::vm::trace::Flag;
-use crate::vm::value::{Shareable, Stored, keep_alive};
+use crate::vm::value::{Owner, Shareable, Stored, keep_alive};
 use crate::{Result, vm};
 
 /// An object that stores users' values.

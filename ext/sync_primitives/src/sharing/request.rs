@@ -14,8 +14,9 @@ use super::{Home, claims, share};
 use crate::Result;
 use crate::park::Caller;
 use crate::vm::call::as_ensure;
-use crate::vm::names::{names, rescue_detached};
+use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
+use crate::vm::rescue::rescue_detached;
 use crate::vm::trace::Tracer;
 use crate::vm::value::{Shareable, Stored};
 

@@ -29,31 +29,6 @@ pub fn current_exception(_: &Ruby) -> Option<magnus::Exception> {
     is_object.then(|| unsafe { Value::from_raw(raw) }).and_then(magnus::Exception::from_value)
 }
 
-/// Drops the state of a jump that was caught and will not be resumed.
-pub fn forget_jump(_: &Ruby) {
-    // SAFETY: nil is a valid `$!`.
-    unsafe { rb_sys::rb_set_errinfo(rb_sys::Qnil.into()) }
-}
-
-/// After a stack overflow, Ruby holds back the thread's interrupts until the error passes a Ruby
-/// frame or is raised anew. `protect` does neither, so this raises it once more. It fails if the
-/// stack is still too full for that.
-pub fn recover_from_overflow(exception: magnus::Exception) -> Result<()> {
-    let ruby = Ruby::get_with(exception);
-    let is_overflow = |it: Value| {
-        it.is_kind_of(ruby.exception_sys_stack_error())
-            || it.is_kind_of(ruby.exception_no_mem_error())
-    };
-    if !is_overflow(exception.as_value()) {
-        return Ok(());
-    }
-    // SAFETY: the closure is protected and owns nothing.
-    match protect(|| unsafe { rb_sys::rb_exc_raise(exception.as_raw()) }) {
-        Err(other) if other.value().map(Value::as_raw) != Some(exception.as_raw()) => Err(other),
-        _ => Ok(()),
-    }
-}
-
 /// Runs Rust code for a C caller. Errors and panics are raised once its frames have unwound.
 ///
 /// # Safety

@@ -1,5 +1,5 @@
 //! Which Ruby has which fault or trait. No other module asks for the version, except to find a
-//! function that older Rubies lack. `docs/limits.md` shows the faults that users can meet.
+//! function that older Rubies lack. `docs/ruby-faults.md` shows the faults that users can meet.
 
 const VERSION: (u32, u32) = (rb_sys::RUBY_API_VERSION_MAJOR, rb_sys::RUBY_API_VERSION_MINOR);
 

@@ -2,7 +2,6 @@
 
 use std::sync::OnceLock;
 
-use magnus::error::{ErrorType, Tag};
 use magnus::prelude::*;
 use magnus::value::{Id, IntoId, Opaque, OpaqueId};
 use magnus::{ArgList, Error, ExceptionClass, Ruby, TryConvert, Value};
@@ -98,29 +97,5 @@ impl Constant {
             Ok(class) => Error::new(class, message.into()),
             Err(error) => error,
         }
-    }
-}
-
-/// The exception in `error`, as `rescue Exception` would catch it. A `throw` or a kill stays an error.
-pub fn rescue(error: Error) -> Result<Value> {
-    match error.error_type() {
-        ErrorType::Exception(exception) => {
-            super::call::recover_from_overflow(*exception).map(|()| exception.as_value())
-        }
-        ErrorType::Error(class, message) => Ok(class.new_instance((message.as_ref(),))?.as_value()),
-        ErrorType::Jump(_) => Err(error),
-    }
-}
-
-/// As [`rescue`], where no frame below could take a jump. Ruby 3.1 lets a `break` or `return` that
-/// belongs to another thread get this far, where later ones raise `LocalJumpError` at its start.
-pub fn rescue_detached(ruby: &Ruby, error: Error) -> Result<Value> {
-    match error.error_type() {
-        ErrorType::Jump(Tag::Fatal) => Err(error),
-        ErrorType::Jump(_) => {
-            super::call::forget_jump(ruby);
-            rescue(Error::new(ruby.exception_local_jump_error(), "break from proc-closure"))
-        }
-        _ => rescue(error),
     }
 }

@@ -89,7 +89,7 @@ impl<T: Native> DataType<T> {
     unsafe extern "C" fn mark(data: *mut c_void) {
         // SAFETY: Ruby passes the pointer that `allocate` gave it.
         if let Some(content) = unsafe { &*data.cast::<Content<T>>() }.get() {
-            content.trace(&Tracer::marking(content));
+            content.trace(&Tracer::marking(content.vault()));
         }
     }
 

@@ -1,11 +1,10 @@
-//! Ractor-local storage, and the proof that a Ractor is some object's home.
+//! Ractor-local storage.
 
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use magnus::rb_sys::{AsRawValue, FromRawValue, protect};
 use magnus::{Ruby, Value};
 
-use super::value::Shareable;
 use crate::Result;
 
 /// What the library keeps for each Ractor. Each belongs to one module above.
@@ -67,22 +66,5 @@ impl Local {
             value
         })
         .map(drop)
-    }
-}
-
-/// Proof that the caller runs in a holder's home, and so may touch its unpublished values.
-#[derive(Clone, Copy)]
-pub struct Owner<'a>(&'a Ruby);
-
-impl<'a> Owner<'a> {
-    /// It neither allocates nor reaches a safe point, so it may run under a lock.
-    #[inline]
-    pub fn of(ruby: &'a Ruby, home: Shareable) -> Option<Self> {
-        (Local::Home.get(ruby).as_raw() == home.0).then_some(Self(ruby))
-    }
-
-    #[inline]
-    pub fn ruby(self) -> &'a Ruby {
-        self.0
     }
 }

@@ -1,21 +1,13 @@
 //! Telling the collector what native memory refers to.
-//!
-//! Where each Ractor collects alone, a shareable parent roots an unshareable child until the next
-//! global collection, even once the child is removed. So a holder whose values come and go leaves
-//! the unpublished ones to a [`Vault`]: only that is rooted, and its children are ordinary ones.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use magnus::rb_sys::FromRawValue;
-use magnus::{Ruby, Value};
 use rb_sys::VALUE;
 
 use super::faults::RACTORS_COLLECT_ALONE;
-use super::object::{Native, Obj, data_type};
 use super::value::{Held, Shareable, Stored, is_immediate};
-use crate::Result;
 
-/// Something that a [`Native`] value can hold.
+/// Something that a native object can hold.
 pub trait Reference: Copy {
     /// The value, and whether it is unpublished.
     fn target(self) -> (Held, bool);
@@ -42,7 +34,7 @@ impl Reference for Stored {
     }
 }
 
-/// What [`Native::trace`] reports to. A report may start a collection, so none is made under a lock.
+/// What a native object reports its references to. A report may start a collection, so none is made under a lock.
 pub struct Tracer {
     /// `None` to mark. Otherwise it runs the write barrier for this parent.
     parent: Option<VALUE>,
@@ -52,13 +44,18 @@ pub struct Tracer {
 
 impl Tracer {
     /// Only for a mark function.
-    pub(super) fn marking(content: &impl Native) -> Self {
-        let skips_unpublished = content.vault().and_then(VaultCell::get).is_some();
+    pub(super) fn marking(vault: Option<&VaultCell>) -> Self {
+        let skips_unpublished = vault.and_then(VaultCell::get).is_some();
         Self { parent: None, skips_unpublished, skips_the_rest: false }
     }
 
     pub(super) fn adopting(parent: VALUE) -> Self {
         Self { parent: Some(parent), skips_unpublished: false, skips_the_rest: false }
+    }
+
+    /// For a vault, which reports what its holder leaves out.
+    pub(super) fn only_unpublished(&self) -> Self {
+        Self { skips_unpublished: false, skips_the_rest: true, ..*self }
     }
 
     #[inline]
@@ -107,6 +104,10 @@ impl VaultCell {
         (RACTORS_COLLECT_ALONE && address != 0).then_some(Held(address as VALUE))
     }
 
+    pub(super) fn fill(&self, vault: Held) {
+        self.0.fetch_or(vault.0 as usize, Relaxed);
+    }
+
     #[inline]
     pub fn has(&self, flag: Flag) -> bool {
         self.0.load(Relaxed) & flag as usize != 0
@@ -118,48 +119,5 @@ impl VaultCell {
 
     pub fn clear(&self, flag: Flag) {
         self.0.fetch_and(!(flag as usize), Relaxed);
-    }
-}
-
-/// An unshareable object of a holder's home, which marks that holder's unpublished values.
-struct Vault {
-    holder: Shareable,
-    trace: fn(Value, &Tracer),
-}
-
-data_type!(Vault, c"SyncPrimitives vault");
-
-impl Native for Vault {
-    fn trace(&self, tracer: &Tracer) {
-        tracer.visit(self.holder);
-        // SAFETY: the line above keeps the holder alive and in place.
-        let holder = unsafe { Value::from_raw(self.holder.0) };
-        (self.trace)(holder, &Tracer { skips_unpublished: false, skips_the_rest: true, ..*tracer });
-    }
-}
-
-impl<T: Native> Obj<T> {
-    /// The home calls this before it stores an unpublished value.
-    #[inline]
-    pub fn open_vault(&self, ruby: &Ruby) -> Result<()> {
-        let cell = self.vault().filter(|cell| RACTORS_COLLECT_ALONE && cell.get().is_none());
-        let Some(cell) = cell else { return Ok(()) };
-        let trace = |holder, tracer: &Tracer| {
-            Self::from_value(holder).into_iter().for_each(|holder| holder.trace(tracer));
-        };
-        let vault = Obj::private(ruby, Vault { holder: self.shareable(), trace })?;
-        if cell.get().is_none() {
-            cell.0.fetch_or(vault.held().0 as usize, Relaxed);
-            self.now_holds(vault.held());
-        }
-        Ok(())
-    }
-
-    /// The write barrier. Call it after storing `reference`, before any other call into Ruby, and
-    /// in the Ractor that owns the value unless that is shareable.
-    #[inline]
-    pub fn now_holds(&self, reference: impl Reference) {
-        let vault = self.vault().and_then(VaultCell::get).filter(|_| reference.target().1);
-        Tracer::adopting(vault.unwrap_or(self.held()).0).visit(reference);
     }
 }

@@ -11,7 +11,7 @@ use magnus::{Ruby, Value};
 use rb_sys::{VALUE, ruby_fl_type};
 use sync_core::Word;
 
-use super::ractor::Owner;
+use super::ractor::Local;
 use crate::Result;
 
 /// A value of the one Ractor that can reach its holder, or a value that is only compared.
@@ -67,6 +67,23 @@ impl Shareable {
     #[inline]
     pub fn get(self, ruby: &Ruby) -> Value {
         Held(self.0).get(ruby)
+    }
+}
+
+/// Proof that the caller runs in a holder's home, and so may touch its unpublished values.
+#[derive(Clone, Copy)]
+pub struct Owner<'a>(&'a Ruby);
+
+impl<'a> Owner<'a> {
+    /// It neither allocates nor reaches a safe point, so it may run under a lock.
+    #[inline]
+    pub fn of(ruby: &'a Ruby, home: Shareable) -> Option<Self> {
+        (Local::Home.get(ruby).as_raw() == home.0).then_some(Self(ruby))
+    }
+
+    #[inline]
+    pub fn ruby(self) -> &'a Ruby {
+        self.0
     }
 }
 

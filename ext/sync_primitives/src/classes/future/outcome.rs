@@ -7,7 +7,8 @@ use sync_core::primitives::promise::Outcome;
 use super::This;
 use crate::sharing::{Reply, Task, pack, unpack};
 use crate::vm::call::as_ensure;
-use crate::vm::names::{names, rescue, rescue_detached};
+use crate::vm::names::names;
+use crate::vm::rescue::{rescue, rescue_detached};
 use crate::vm::value::{Shareable, Stored, keep_alive};
 use crate::{Result, vm};
 

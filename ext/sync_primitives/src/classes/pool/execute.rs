@@ -8,8 +8,9 @@ use super::{Job, This, interrupt};
 use crate::classes::future::{Future, Place};
 use crate::sharing::{Home, Task, pack, share, unpack};
 use crate::vm::call::as_ensure;
-use crate::vm::names::{names, rescue};
+use crate::vm::names::names;
 use crate::vm::object::Obj;
+use crate::vm::rescue::rescue;
 use crate::vm::value::Shareable;
 use crate::{Result, vm};
 

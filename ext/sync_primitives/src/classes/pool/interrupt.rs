@@ -16,8 +16,7 @@ use crate::sharing::{Home, Task};
 use crate::vm::call::as_ensure;
 use crate::vm::names::names;
 use crate::vm::object::Obj;
-use crate::vm::ractor::Owner;
-use crate::vm::value::{Held, Shareable};
+use crate::vm::value::{Held, Owner, Shareable};
 use crate::{Result, threads, vm};
 
 /// How many running jobs have been asked to stop. While there are none, a check has nothing to do.

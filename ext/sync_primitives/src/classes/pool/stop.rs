@@ -13,8 +13,7 @@ use crate::park::graph::Target;
 use crate::sharing::{Action, Home, Task};
 use crate::vm::call::as_ensure;
 use crate::vm::object::Obj;
-use crate::vm::ractor::Owner;
-use crate::vm::value::{Held, Shareable};
+use crate::vm::value::{Held, Owner, Shareable};
 use crate::{Result, args, threads, vm};
 
 /// Kills the pool's busy workers that are threads of the current Ractor.

@@ -9,8 +9,9 @@ use sync_core::wait::Deadline;
 
 use super::Classes;
 use crate::sharing::{Home, Reply, Request, Task, share};
-use crate::vm::names::{names, rescue};
+use crate::vm::names::names;
 use crate::vm::object::Obj;
+use crate::vm::rescue::rescue;
 use crate::{Result, args, ractor};
 
 const ON_MAIN: Task = Task {
