@@ -14,7 +14,6 @@ RSpec.describe SyncPrimitives::AtomicMonitor do
     "entering twice" => ->(it) { [it.enter, it.try_enter, it.exit, it.mon_owned?, it.exit, it.mon_locked?] },
     "leaving without entering" => lambda(&:exit),
     "leaving another's" => ->(it) { it.enter || [outcome { Fiber.new { it.exit }.resume }.message, it.mon_owned?] },
-    "entering in another fiber" => ->(it) { it.synchronize { Fiber.new { it.enter }.resume } },
     "asking in another fiber" => ->(it) { it.synchronize { Fiber.new { [it.try_enter, it.mon_owned?] }.resume } },
     "checking the owner" => ->(it) { [it.synchronize { it.mon_check_owner }, outcome { it.mon_check_owner }.message] },
     "no block" => ->(it) { [outcome { it.synchronize }.class, it.mon_locked?] },
@@ -32,6 +31,12 @@ RSpec.describe SyncPrimitives::AtomicMonitor do
       end
       expect(ours).to eq rubys
     end
+  end
+
+  # Ruby 3.1's own Monitor hangs here.
+  it "refuses to wait for another fiber of the thread, in Ruby's words" do
+    expect(monitor.synchronize { Fiber.new { outcome { monitor.enter } }.resume })
+      .to be_a(ThreadError).and have_attributes(message: /\Adeadlock; lock already owned by another fiber/)
   end
 
   {

@@ -11,7 +11,6 @@ RSpec.describe SyncPrimitives::AtomicMutex do
     "locking and unlocking" => ->(it) { [it.lock == it, it.locked?, it.owned?, it.try_lock, it.unlock == it] },
     "locking twice" => ->(it) { it.lock.lock },
     "nested blocks" => ->(it) { it.synchronize { it.synchronize { 1 } } },
-    "locking in another fiber" => ->(it) { it.lock && Fiber.new { it.lock }.resume },
     "asking in another fiber" => ->(it) { it.lock && Fiber.new { [it.owned?, it.locked?, it.try_lock] }.resume },
     "unlocking a free lock" => lambda(&:unlock),
     "unlocking another's" => ->(it) { it.lock && [outcome { Fiber.new { it.unlock }.resume }.message, it.owned?] },
@@ -40,6 +39,12 @@ RSpec.describe SyncPrimitives::AtomicMutex do
   it "raises DeadlockError for locking twice, and a plain ThreadError if there is a timeout" do
     errors = mutex.synchronize { [nil, 1].map { |timeout| outcome { mutex.lock(timeout:) }.class } }
     expect(errors).to eq [SyncPrimitives::DeadlockError, ThreadError]
+  end
+
+  # Ruby 3.1's own Mutex hangs here.
+  it "refuses to wait for another fiber of the thread, in Ruby's words" do
+    expect(mutex.synchronize { Fiber.new { outcome { mutex.lock } }.resume })
+      .to be_a(ThreadError).and have_attributes(message: /\Adeadlock; lock already owned by another fiber/)
   end
 
   it "lets try_lock wait if it is given a timeout" do

@@ -39,6 +39,19 @@
       end
     end
 
+    it "is still a fiber that its scheduler runs after the thread's block has returned" do
+      expect(with_lock(<<~RUBY)).to eq [[false], true]
+        seen = nil
+        background do
+          fiber = abandon(lock)
+          scheduler = Class.new { %i[block unblock io_wait kernel_sleep fiber_interrupt].each { define_method(_1) { |*| } } }.new
+          scheduler.define_singleton_method(:close) { (seen = [Fiber.new(blocking: true) { free?(lock) }.resume]) && fiber.resume }
+          Fiber.set_scheduler(scheduler)
+        end.join
+        [seen, free?(lock)]
+      RUBY
+    end
+
     it "is nobody once its Ractor has ended, however it did" do
       expect(with_lock(<<~RUBY)).to eq [true, true]
         [false, true].map do |fails|
@@ -133,6 +146,44 @@
       expect([job.value, inner]).to eq [1, 2]
     ensure
       pool.kill
+    end
+
+    it "is not a job that was interrupted while it waited" do
+      pool = SyncPrimitives::AtomicThreadPool.new(size: 1)
+      job = holding do
+        pool.submit { holding { :through } }.tap do |waiter|
+          eventually { lock.inspect.include?("waiting=1") } && waiter.cancel(interrupt: true) && waiter.wait
+        end
+      end
+      expect([job.cancelled?, free?]).to eq [true, true]
+    ensure
+      pool.kill
+    end
+
+    it "closes a circle that goes through a map's key" do
+      map = SyncPrimitives::AtomicMap.new
+      gate = Queue.new
+      parties = [blocked { holding { gate.pop && map.compute(:key) { :through } } },
+                 blocked { map.compute(:key) { holding { :through } } }]
+      gate << true
+      error = be_a(SyncPrimitives::DeadlockError).and(have_attributes(message: include(lock.to_s, ":key")))
+      expect(parties.map { |party| outcome { party.value } }).to contain_exactly(:through, error)
+    end
+
+    it "closes a circle for one of two fibers under a scheduler" do
+      expect(with_lock(<<~RUBY)).to contain_exactly(:through, be(SyncPrimitives::DeadlockError))
+        require "async"
+        locks, both = [lock, #{name}.new], CyclicBarrier.new(2)
+        Async do |task|
+          [locks, locks.reverse].map do |first, second|
+            task.async do
+              holding(first) { both.wait && holding(second) { :through } }
+            rescue DeadlockError => e
+              e.class
+            end
+          end.map(&:wait)
+        end.wait
+      RUBY
     end
 
     it "closes a circle for one of two Ractors that take two locks in opposite orders" do
