@@ -4,7 +4,7 @@ require_relative "sync_primitives/version"
 require_relative "sync_primitives/errors"
 
 # The extension looks these up as it loads.
-%w[background copy jobs packed_error parking remote report sharing].each do |name|
+%w[background copy interrupter jobs packed_error parking remote report sharing].each do |name|
   require_relative "sync_primitives/internal/#{name}"
 end
 
@@ -53,7 +53,7 @@ module SyncPrimitives
   Background.load_fragile_encodings
   Background.watch_for_ractors
 
-  private_constant :Background, :Batch, :Batching, :Call, :Collection, :Conversation, :Copy, :Countdown, :JobGroup,
-                   :Jobs, :Maker, :Mapping, :Native, :PackedError, :Parking, :Pool, :Primitive, :RactorAdvice, :Remote,
-                   :Report, :SelfUse, :Sharing, :Streaming, :Supervision
+  private_constant :Background, :Batch, :Batching, :Call, :Collection, :Conversation, :Copy, :Countdown, :Interrupter,
+                   :JobGroup, :Jobs, :Maker, :Mapping, :Native, :PackedError, :Parking, :Pool, :Primitive,
+                   :RactorAdvice, :Remote, :Report, :SelfUse, :Sharing, :Streaming, :Supervision
 end

@@ -53,11 +53,11 @@ module SyncPrimitives
     def respond_to_missing?(name, _include_private) = method_missing(:respond_to?, name)
 
     def call_at_home(name, args, keywords, block)
-      Native.with_object(self) do |object|
+      Native.borrow_object(self) do |object|
         stand_in = ->(value) { Native.address(value) == Native.address(object) ? self : value }
-        guarded = block && proc do |*yielded|
+        guarded = block && Conversation.relay do |yielded|
           (block or raise LocalJumpError, Conversation::BLOCK_IS_GONE).call(*yielded.map(&stand_in))
-        end.ruby2_keywords
+        end
         stand_in.call(Native.public_call(object, name, args, keywords, guarded))
       ensure
         block = nil

@@ -194,7 +194,9 @@ RSpec.describe SyncPrimitives::AtomicThreadPool do
   end
 
   context "when its caller runs a job" do
-    let(:full) { "pool = AtomicThreadPool.new(size: 1, max_queue: 1, when_full: :caller_runs) << -> { sleep } << -> {}" }
+    let(:full) do
+      "pool = AtomicThreadPool.new(size: 1, max_queue: 1, when_full: :caller_runs) << -> { sleep } << -> {}"
+    end
 
     it "lets a signal handler's exit through" do
       child = run_script("#{full}\ntrap('TERM') { exit 3 }; pool.submit { Process.kill('TERM', Process.pid) && sleep }")

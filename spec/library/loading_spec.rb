@@ -27,8 +27,8 @@ RSpec.describe "require 'sync_primitives'" do
   end
 
   it "loads while another Ractor is running" do
-    child = run_ruby("-W0", "-e", "Ractor.new { sleep }; require 'sync_primitives'; print :loaded; $stdout.flush; exit!")
-    expect(child.stdout).to eq "loaded"
+    child = run_ruby("-W0", "-e", "Ractor.new { sleep }; require 'sync_primitives'; print :ok; $stdout.flush; exit!")
+    expect(child.stdout).to eq "ok"
   end
 
   it "serves Ractors that started before it was loaded" do

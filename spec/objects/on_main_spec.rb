@@ -11,7 +11,8 @@ RSpec.describe "SyncPrimitives.on_main" do
     expect { SyncPrimitives.on_main(timeout: "1") { 1 } }.to raise_error(TypeError, /timeout/)
   end
 
-  ["result_of(ractor)", "eventually { DONE.set? } && result_of(ractor)", "DONE.wait && result_of(ractor)"].each do |idle|
+  ["result_of(ractor)", "eventually { DONE.set? } && result_of(ractor)",
+   "DONE.wait && result_of(ractor)"].each do |idle|
     it "needs no set-up while the main Ractor is in #{idle}, and copies both ways" do
       expect(in_child(<<~RUBY)).to eq [[[1, 2], false, [1]], false]
         DONE, $list = Event.new, []
@@ -34,12 +35,16 @@ RSpec.describe "SyncPrimitives.on_main" do
   end
 
   it "times out" do
-    expect(in_child("in_ractor { outcome { nil.instance_eval { SyncPrimitives.on_main(timeout: 0.05) { sleep } } }.class }"))
-      .to eq SyncPrimitives::TimeoutError
+    expect(in_child(<<~RUBY)).to eq SyncPrimitives::TimeoutError
+      in_ractor { outcome { nil.instance_eval { SyncPrimitives.on_main(timeout: 0.05) { sleep } } }.class }
+    RUBY
   end
 
   context "while the main Ractor is busy", if: RUBY_VERSION >= "3.3" do
-    let(:caller_in_ractor) { "CALLS = AtomicInteger.new; Ractor.new { loop { SyncPrimitives.on_main(Tours::Double) && CALLS.increment } }" }
+    let(:caller_in_ractor) { <<~RUBY }
+      CALLS = AtomicInteger.new
+      Ractor.new { loop { SyncPrimitives.on_main(Tours::Double) && CALLS.increment } }
+    RUBY
 
     # Without help, each call would take a time slice of 100 ms, and the watchdog would end this.
     it "answers call after call" do

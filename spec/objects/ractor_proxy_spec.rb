@@ -54,7 +54,8 @@ RSpec.describe SyncPrimitives::RactorProxy do
       end
 
       it "unwinds the method for a break, a throw or an error in the block" do
-        expect(with_ledger(<<~RUBY)).to eq [:broke, :thrown, true, 5, %i[ensure ensure rollback ensure ensure commit ensure]]
+        steps = %i[ensure ensure rollback ensure ensure commit ensure]
+        expect(with_ledger(<<~RUBY)).to eq [:broke, :thrown, true, 5, steps]
           #{run} do
             error = IOError.new
             [PROXY.guard { break :broke }, catch(:out) { PROXY.guard { throw :out, :thrown } },
@@ -77,8 +78,9 @@ RSpec.describe SyncPrimitives::RactorProxy do
   end
 
   it "rolls the method back when the caller is killed in its block" do
-    expect(with_ledger("in_ractor { blocked { PROXY.guard { GATE.call } }.tap { eventually { GATE.waiting == 1 } }.kill.join && PROXY.items }"))
-      .to eq %i[rollback ensure]
+    expect(with_ledger(<<~RUBY)).to eq %i[rollback ensure]
+      in_ractor { blocked { PROXY.guard { GATE.call } }.tap { eventually { GATE.waiting == 1 } }.kill.join && PROXY.items }
+    RUBY
   end
 
   it "finishes a call that had started when its caller gave up, and takes back one that had not" do

@@ -103,11 +103,12 @@ RSpec.describe SyncPrimitives::ResourcePool do
     end
 
     it "starts empty in a forked child, and closes none of the parent's" do
-      expect(with_pool("POOL.with { |link| in_fork { [POOL.available, POOL.with { _1.equal?(link) }, POOL.reload || LOG.size] } }"))
-        .to eq [1, false, 1]
+      expect(with_pool(<<~RUBY)).to eq [1, false, 1]
+        POOL.with { |link| in_fork { [POOL.available, POOL.with { _1.equal?(link) }, POOL.reload || LOG.size] } }
+      RUBY
     end
 
-    it "keeps to its size, and gives nobody another's reply, with sockets under random interrupts", if: RUBY_VERSION >= "4" do
+    it "keeps to its size, and mixes up no replies, with sockets under random interrupts", if: RUBY_VERSION >= "4" do
       expect(in_child(<<~RUBY)).to match [be <= 3, 0, 3]
         require "socket"
         server = TCPServer.new("127.0.0.1", 0)

@@ -48,7 +48,8 @@ RSpec.describe SyncPrimitives::WorkerLocal do
 
   %w[AtomicThreadPool RactorPool].each do |kind|
     { "is shut down" => "nil", "is killed" => "pool.post(Waits::Gate.new) && pool.kill",
-      "ends its own thread" => "pool.submit(Ractor.make_shareable(nil.instance_eval { -> { LOCAL.value && Thread.exit } })).wait",
+      "ends its own thread" =>
+        "pool.submit(Ractor.make_shareable(nil.instance_eval { -> { LOCAL.value && Thread.exit } })).wait",
       "retires" => "eventually { CLOSED.value == MADE.value }" }.each do |fate, code|
       it "is closed when a worker of #{kind} #{fate}" do
         made, closed = with_local(<<~RUBY)
@@ -78,7 +79,8 @@ RSpec.describe SyncPrimitives::WorkerLocal do
   end
 
   it "makes its own value in a forked child, and closes none of the parent's" do
-    expect(with_local("LOCAL.value && in_fork { [LOCAL.ready?, LOCAL.reset || CLOSED.value, LOCAL.value && MADE.value] }"))
-      .to eq [false, 0, 2]
+    expect(with_local(<<~RUBY)).to eq [false, 0, 2]
+      LOCAL.value && in_fork { [LOCAL.ready?, LOCAL.reset || CLOSED.value, LOCAL.value && MADE.value] }
+    RUBY
   end
 end

@@ -5,7 +5,8 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
   reaches_sleep = described_class == SyncPrimitives::AtomicThreadPool || !RUBY_VERSION.start_with?("3.3", "3.4")
 
   waits = { "one of our waits" => "GATE.call", "check_interrupt" => "loop { SyncPrimitives.check_interrupt }" }
-  waits.merge!("sleep" => "sleep", "IO" => "IO.pipe.then { |ends| ends.first.read }", "Queue#pop" => "Queue.new.pop") if reaches_sleep
+  of_ruby = { "sleep" => "sleep", "IO" => "IO.pipe.then { |ends| ends.first.read }", "Queue#pop" => "Queue.new.pop" }
+  waits.merge!(of_ruby) if reaches_sleep
   waits.each do |place, code|
     it "interrupts a job in #{place}, and cancels its future once it has unwound" do
       expect(with_pool(<<~RUBY)).to eq [false, true, :cancelled, [SyncPrimitives::JobInterrupt], 2]

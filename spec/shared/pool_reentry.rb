@@ -123,7 +123,8 @@ RSpec.shared_examples "a pool that does not deadlock on itself" do
   end
 
   it "lets a job that another waits for shut the pool down" do
-    expect(with_pool("[POOL.submit { POOL.submit { POOL.shutdown }.value }.value, POOL.shutdown]", "size: 1")).to all(be(true))
+    expect(with_pool("[POOL.submit { POOL.submit { POOL.shutdown }.value }.value, POOL.shutdown]", "size: 1"))
+      .to all(be(true))
   end
 
   it "kills a job that another waits for" do

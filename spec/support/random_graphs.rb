@@ -28,7 +28,7 @@ class RandomGraphs
     @io_odds = pick([0, 0, 0.02, 0.2])
     root = container(0)
     frozen_odds = pick([0, 0.5, 0.97, 1, 1])
-    @made.each { |object| Kernel.instance_method(:freeze).bind_call(object) if !object.is_a?(IO) && chance(frozen_odds) }
+    @made.grep_v(IO).each { |object| Kernel.instance_method(:freeze).bind_call(object) if chance(frozen_odds) }
     Graph.new(root, @made)
   end
 
@@ -61,11 +61,13 @@ class RandomGraphs
     when 0 then made([]).concat(parts(depth))
     when 1 then slice(depth)
     when 2 then table(depth)
-    when 3 then made(Pair.new).tap { |pair| pair.members.each { |name| pair[name] = part(depth + 1) } }
+    when 3 then pair(depth)
     when 4 then with_variables(made(pick([+"noted", [], {}, Tidy.new])), depth, 3)
     else with_variables(made(Object.new), depth, depth.zero? ? 40 : 5)
     end
   end
+
+  def pair(depth) = made(Pair.new).tap { |pair| pair.members.each { |name| pair[name] = part(depth + 1) } }
 
   # Its lender has an element that stays unfrozen, and may itself be visible and frozen.
   def slice(depth)

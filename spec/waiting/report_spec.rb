@@ -30,7 +30,8 @@ RSpec.describe "SyncPrimitives.report" do
   end
 
   it "shows fibers" do
-    expect(in_child(<<~RUBY).scan(/a fiber of the main thread has waited .* BlockingQueue\n(?:    .*\n)*?.*take_one/).size).to eq 2
+    entry = /a fiber of the main thread has waited .* BlockingQueue\n(?:    .*\n)*?.*take_one/
+    expect(in_child(<<~RUBY).scan(entry).size).to eq 2
       require "async"
       def take_one(queue) = queue.pop
       queue = BlockingQueue.new

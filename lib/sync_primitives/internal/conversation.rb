@@ -15,6 +15,9 @@ module SyncPrimitives
     # Why a block that the object kept cannot be called later.
     BLOCK_IS_GONE = "a block given to a RactorProxy can be called only while that call runs, and on its thread"
 
+    # A block that hands +receiver+ all that is yielded to it, as an Array that keeps keywords as keywords.
+    def self.relay(&receiver) = proc { |*args| receiver.call(args) }.tap(&:ruby2_keywords)
+
     # The caller's side.
     class Guest
       class << self
@@ -133,7 +136,7 @@ module SyncPrimitives
 
       def perform(number, message, has_block)
         @calls << (call = Call.new(number))
-        block = proc { |*args| yield_to(call, args) }.ruby2_keywords if has_block
+        block = Conversation.relay { |args| yield_to(call, args) } if has_block
         result = catch(call) { Remote.invoke(@object, message, &block) }
         say(number, :value, Remote.pack(Remote.stand_in(result, @object, @proxy)))
       rescue Exception => e # rubocop:disable Lint/RescueException

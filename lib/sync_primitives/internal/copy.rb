@@ -72,10 +72,13 @@ module SyncPrimitives
           pairs = clone.to_a
           clone.clear
           pairs.each { |pair| clone.store(*pair.map(&copy)) }
-        elsif defined?(::Set) && ::Set === clone && !clone.instance_variable_defined?(:@hash)
+        elsif native_set?(clone)
           clone.map!(&copy)
         end
       end
+
+      # Before Ruby 4.0, a Set is an ordinary object with a Hash inside.
+      def native_set?(value) = defined?(::Set) && ::Set === value && !value.instance_variable_defined?(:@hash)
     end
   end
 end

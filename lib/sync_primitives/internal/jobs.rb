@@ -6,10 +6,9 @@ module SyncPrimitives
   module Jobs
     MODULE_JOB = "submit a module that responds to call, as in pool.submit(MyJob, data)."
 
-    INTERRUPTS = Ractor.make_shareable(%w[Timeout::ExitException SyncPrimitives::JobInterrupt Async::Stop Async::Cancel])
-
-    # The methods that Thread#wakeup makes return early.
-    SLEEPS = Ractor.make_shareable(%w[sleep stop])
+    INTERRUPTS = Ractor.make_shareable(
+      %w[Timeout::ExitException SyncPrimitives::JobInterrupt Async::Stop Async::Cancel]
+    )
 
     class << self
       # The one job among a method's argument and block.
@@ -87,30 +86,6 @@ module SyncPrimitives
         SignalException === error || INTERRUPTS.include?(name) || (name == "Async::TimeoutError" && !Fiber.blocking?)
       end
 
-      # The mask keeps the caller's own interrupts from cutting this short.
-      def interrupt(thread)
-        Thread.handle_interrupt(Object => :never) { thread.raise(JobInterrupt, "the job was cancelled") }
-      end
-
-      # IO#read and its kin go to sleep without looking for an interrupt that came while the job was
-      # computing, so this wakes them. Only a sleep of the job's own would notice a wake-up.
-      def follow_up_interrupt(thread)
-        Thread.current.name = "SyncPrimitives interrupt"
-        pause = 0.0005
-        while thread.pending_interrupt?
-          sleep(pause = [pause * 2, 0.05].min)
-          thread.wakeup if thread.pending_interrupt? && asleep_in_call?(thread)
-        end
-      rescue ThreadError
-        nil # The worker has ended.
-      end
-
-      def discard_interrupt
-        Thread.handle_interrupt(JobInterrupt => :immediate) { Thread.pass if Thread.pending_interrupt? }
-      rescue JobInterrupt
-        nil
-      end
-
       # For an error that a job raised in a Ractor.
       def advise(error)
         error.extend(RactorAdvice) if RactorAdvice.applies_to?(error) && !error.frozen?
@@ -122,10 +97,6 @@ module SyncPrimitives
       end
 
       private
-
-      def asleep_in_call?(thread)
-        thread.status == "sleep" && !SLEEPS.include?(thread.backtrace_locations(0, 1)&.first&.base_label)
-      end
 
       def way_out(job)
         return "Pass Ractor.make_shareable(job), or #{MODULE_JOB}" unless Proc === job

@@ -20,8 +20,12 @@ module SyncPrimitives
 
       def check = usable? || raise(Ractor::IsolationError, @refusal)
 
-      # Each use has a copy of a block to itself, because a block keeps its $~ in itself.
-      def call(...) = (@original.value || (check && (Proc === @copy ? Ractor.make_shareable(@copy.dup) : @copy))).call(...)
+      def call(...) = (@original.value || (check && own_copy)).call(...)
+
+      private
+
+      # A block keeps its $~ in itself, so two Ractors must not run the same one.
+      def own_copy = Proc === @copy ? Ractor.make_shareable(@copy.dup) : @copy
     end
 
     def self.closer_of(close)

@@ -35,7 +35,7 @@ module SyncPrimitives
 
       def pack(value) = Native.shareable?(value) ? value : Native.pack([value])
 
-      def unpack(packed) = Native::Parcel === packed ? Native.unpack(packed).first : packed
+      def unpack(packed) = Native::Parcel === packed ? Native.unpack(packed).fetch(0) : packed
 
       # +value+, with the proxy wherever its object would cross to another Ractor.
       def stand_in(value, object, proxy)

@@ -63,9 +63,11 @@ module SyncPrimitives
       return cause.error if Future === cause
       return own_error if cause == :block
 
-      errors = [own_error, *@futures.filter_map { |future| future.error if future.rejected? }].compact
+      errors = [own_error, *@futures.select(&:rejected?).map(&:error)].compact
       errors = errors.grep_v(CancelledError).grep_v(JobInterrupt) if cause
-      errors.first || (TimeoutError.new("the group did not finish in time") if cause == :deadline)
+      errors.first || error_for(cause)
     end
+
+    def error_for(cause) = (TimeoutError.new("the group did not finish in time") if cause == :deadline)
   end
 end

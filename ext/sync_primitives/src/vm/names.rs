@@ -46,6 +46,7 @@ define_names! {
     constants:
     background = "SyncPrimitives::Background"
     copy = "SyncPrimitives::Copy"
+    interrupter = "SyncPrimitives::Interrupter"
     jobs = "SyncPrimitives::Jobs"
     native = "SyncPrimitives::Native"
     parcel = "SyncPrimitives::Native::Parcel"

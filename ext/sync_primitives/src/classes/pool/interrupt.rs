@@ -56,7 +56,7 @@ impl This {
     fn raise_in(&self, ruby: &Ruby, future: &Obj<Future>) -> Result<()> {
         let worker = self.worker_of(future).filter(|_| future.interrupt.begin_raise());
         let Some(thread) = worker.map(|worker| worker.thread.get(ruby)) else { return Ok(()) };
-        let raised = names().jobs.call::<Value>(ruby, "interrupt", (thread,));
+        let raised = names().interrupter.call::<Value>(ruby, "raise_in", (thread,));
         future.interrupt.end_raise();
         if raised.is_err() || Held::new(thread) == Held::new(ruby.thread_current()) {
             return raised.map(drop);
@@ -67,7 +67,7 @@ impl This {
 }
 
 fn follow_up(ruby: &Ruby, worker: Value) -> Result<()> {
-    let work = || names().jobs.call::<Value>(ruby, "follow_up_interrupt", (worker,)).map(drop);
+    let work = || names().interrupter.call::<Value>(ruby, "follow_up", (worker,)).map(drop);
     threads::live(ruby, work, |_| Ok(()), || Ok(()))
 }
 
@@ -99,6 +99,6 @@ pub(super) fn end_job(ruby: &Ruby, future: &Future) -> Result<()> {
         while future.interrupt.is_raising() {
             result = vm::thread::pass(ruby).and(result);
         }
-        names().jobs.call::<Value>(ruby, "discard_interrupt", ()).and(result)
+        names().interrupter.call::<Value>(ruby, "discard", ()).and(result)
     })
 }

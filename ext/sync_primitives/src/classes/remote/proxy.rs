@@ -87,7 +87,7 @@ fn initialize(ruby: &Ruby, empty: Value, object: Value, timeout: f64) -> Result<
 }
 
 /// In the home: yields the object, in the caller's turn.
-fn with_object(ruby: &Ruby, this: This) -> Result<Value> {
+fn borrow_object(ruby: &Ruby, this: This) -> Result<Value> {
     let object = this.object.get(ruby);
     let object = object.ok_or_else(|| args::argument_error(ruby, "this is not its home"))?;
     as_party(ruby, |caller| {
@@ -131,7 +131,7 @@ pub(super) fn define(classes: &Classes) -> Result<()> {
         function!(|ruby: &Ruby, it: This| it.object.get(ruby).is_some(), 1),
     )?;
     native.define_singleton_method("proxy_timeout", function!(|it: This| it.timeout, 1))?;
-    native.define_singleton_method("with_object", function!(with_object, 1))?;
+    native.define_singleton_method("borrow_object", function!(borrow_object, 1))?;
     native.define_singleton_method("call_object", function!(call, 2))?;
     native.define_singleton_method("with_line", function!(with_line, 2))
 }

@@ -1,0 +1,42 @@
+# frozen_string_literal: true
+
+module SyncPrimitives
+  # Getting a {JobInterrupt} to a pool's worker, from the worker's own Ractor.
+  # @api private
+  module Interrupter
+    # The methods that Thread#wakeup makes return early.
+    SLEEPS = Ractor.make_shareable(%w[sleep stop])
+
+    class << self
+      # The mask keeps the caller's own interrupts from cutting this short.
+      def raise_in(thread)
+        Thread.handle_interrupt(Object => :never) { thread.raise(JobInterrupt, "the job was cancelled") }
+      end
+
+      # IO#read and its kin go to sleep without looking for an interrupt that came while the job was
+      # computing, so this wakes them. Only a sleep of the job's own would notice a wake-up.
+      def follow_up(thread)
+        Thread.current.name = "SyncPrimitives interrupt"
+        pause = 0.0005
+        while thread.pending_interrupt?
+          sleep(pause = [pause * 2, 0.05].min)
+          thread.wakeup if thread.pending_interrupt? && asleep_in_call?(thread)
+        end
+      rescue ThreadError
+        nil # The worker has ended.
+      end
+
+      def discard
+        Thread.handle_interrupt(JobInterrupt => :immediate) { Thread.pass if Thread.pending_interrupt? }
+      rescue JobInterrupt
+        nil
+      end
+
+      private
+
+      def asleep_in_call?(thread)
+        thread.status == "sleep" && !SLEEPS.include?(thread.backtrace_locations(0, 1)&.first&.base_label)
+      end
+    end
+  end
+end
