@@ -222,3 +222,17 @@ pub fn as_ensure<F: FnOnce() -> Result<()>>(_: &Ruby, cleanup: F) -> Result<()> 
     ensure(body)?;
     raised
 }
+
+/// Runs `step` on every item, whatever happens to the others, as nested `ensure` clauses would. So the
+/// last error wins.
+pub fn ensure_each<T>(
+    ruby: &Ruby,
+    items: impl IntoIterator<Item = T>,
+    mut step: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    let mut result = Ok(());
+    for item in items {
+        result = as_ensure(ruby, || step(item)).and(result);
+    }
+    result
+}

@@ -10,7 +10,7 @@ use super::methods::call_and_timeout;
 use crate::classes::Classes;
 use crate::classes::future::{Future, Role};
 use crate::sharing::share;
-use crate::vm::call::as_ensure;
+use crate::vm::call::ensure_each;
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
 use crate::vm::trace::Tracer;
@@ -56,11 +56,9 @@ impl Obj<Group> {
         // The newest go first, so that a worker which is set free finds no job of the group to start.
         let futures = self.state.with(|state| state.futures.clone());
         let futures = futures.into_iter().rev().filter_map(Obj::<Future>::of);
-        futures
-            .filter(|future| is_first && future.outcome().is_none())
-            .fold(Ok(is_first), |result, future| {
-                as_ensure(ruby, || future.cancel(ruby, true).map(drop)).and(result)
-            })
+        let unsettled = futures.filter(|future| is_first && future.outcome().is_none());
+        ensure_each(ruby, unsettled, |future| future.cancel(ruby, true).map(drop))
+            .map(|()| is_first)
     }
 
     /// For a worker that has just settled one of its futures.

@@ -15,7 +15,7 @@ use super::stock::{Item, Stock};
 use crate::classes::Classes;
 use crate::park::Caller;
 use crate::sharing::{Home, Request, Task, share};
-use crate::vm::call::as_ensure;
+use crate::vm::call::{as_ensure, ensure_each};
 use crate::vm::faults::TIMEOUT_THROWS;
 use crate::vm::names::names;
 use crate::vm::object::{Native, Obj, data_type};
@@ -164,12 +164,14 @@ impl This {
     /// Closes each whatever happens to the others, and waits for other Ractors to do theirs.
     fn close_all(&self, ruby: &Ruby, places: Vec<Place>, maker: Value) -> Result<()> {
         let deadline = self.deadline();
-        places.into_iter().fold(Ok(()), |result, place| {
-            let close = || match self.close(ruby, place, maker)?.filter(|_| result.is_ok()) {
-                Some(request) => request.wait(ruby, "a resource to be closed", deadline).map(drop),
-                None => Ok(()),
-            };
-            as_ensure(ruby, close).and(result)
+        // A caller that was interrupted waits no more.
+        let mut waits = true;
+        ensure_each(ruby, places, |place| {
+            let closed = self.close(ruby, place, maker).and_then(|request| match request {
+                Some(it) if waits => it.wait(ruby, "a resource to be closed", deadline).map(drop),
+                _ => Ok(()),
+            });
+            closed.inspect_err(|_| waits = false)
         })
     }
 
@@ -228,7 +230,7 @@ fn each_pool(ruby: &Ruby, visit: impl Fn(&This, u64) -> Result<()>) -> Result<()
     let ractor = Home::current(ruby)?.held().address();
     let pools = ruby.ary_new_from_values(&Stock::current(ruby)?.pools(ruby));
     let pools = pools.into_iter().filter_map(This::from_value);
-    pools.fold(Ok(()), |result, pool| as_ensure(ruby, || visit(&pool, ractor)).and(result))
+    ensure_each(ruby, pools, |pool| visit(&pool, ractor))
 }
 
 /// Whether a block that ended so may have left its resource half way through a reply.
