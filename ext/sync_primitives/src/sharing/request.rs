@@ -192,7 +192,7 @@ impl Obj<Home> {
         let (reply, claim) = (Promise::new(Some(subject)), Claim::new(Party::default()));
         let open = Lock::new(Open(Some(self.is_main.then(Hurry::start).flatten())));
         let request = Obj::internal(ruby, Request { task, subject, argument, reply, claim, open })?;
-        self.inbox.try_push(Stored::from(request.shareable()).word());
+        self.inbox.push_to_newest(Stored::from(request.shareable()).word());
         self.now_holds(request.shareable());
         self.ensure_served(ruby, deadline).inspect_err(|_| {
             if task.can_be_taken_back {

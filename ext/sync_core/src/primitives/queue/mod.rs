@@ -84,6 +84,15 @@ impl Queue {
         self.monitor.attempt(&mut Push(item)) == Some(Pushed::Done)
     }
 
+    /// A push for a queue that is never full or closed. It wakes the popper that came last, which may
+    /// still be spinning, so the others sleep on.
+    pub fn push_to_newest(&self, item: Word) {
+        self.monitor.update(|state, wakeups| {
+            state.back.push(item);
+            state.poppers.signal_last(Signal::Retry, wakeups);
+        });
+    }
+
     /// The fast path of `pop`. `accept` may also be shown an item that has just left the queue.
     #[inline(always)]
     pub fn try_pop(&self, accept: impl Fn(Word) -> bool) -> Option<Word> {
