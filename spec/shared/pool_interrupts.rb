@@ -19,22 +19,28 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
 
   { "IO#read" => "READER.read", "IO#wait_readable" => "READER.wait_readable && READER.read",
     "one of our waits" => "GATE.call" }.each do |place, code|
-    it "interrupts a job of a group that was computing, once it blocks in #{place}" do
-      expect(with_pool(<<~RUBY)).to eq [:cancelled, [:computed]]
-        module Job
-          def self.call(pipe = IO.pipe)
-            LOG << :started
-            Thread.pass until Thread.pending_interrupt?
-            LOG << :computed
-            #{code.gsub('READER', 'pipe.first')}
+    { "computing" => "7**400 until GO.true?",
+      "shielded" => "Thread.handle_interrupt(JobInterrupt => :never) { sleep 0.001 until Thread.pending_interrupt? }" }
+      .each do |state, first|
+      it "interrupts a job of a group that was #{state}, once it blocks in #{place}" do
+        expect(with_pool(<<~RUBY)).to eq [:cancelled, [:computed]]
+          GO = AtomicBoolean.new
+          module Job
+            def self.call(pipe = IO.pipe)
+              LOG << :started
+              #{first}
+              LOG << :computed
+              #{code.gsub('READER', 'pipe.first')}
+            end
           end
-        end
-        [POOL.group { |group| group.submit(Job).tap { LOG.pop && group.cancel } }.state, logged]
-      RUBY
+          [POOL.group { |group| group.submit(Job).tap { LOG.pop && group.cancel && sleep(0.15) && GO.make_true } }.state, logged]
+        RUBY
+      end
     end
   end
 
-  it "does not cut short a sleep that the job has shielded" do
+  # In a Ractor, Ruby itself ends a sleep for any interrupt, even one that is held back.
+  it "does not cut short a shielded sleep", if: described_class == SyncPrimitives::AtomicThreadPool do
     expect(with_pool(<<~RUBY)).to be >= 0.2
       module Job
         def self.call = Thread.handle_interrupt(JobInterrupt => :never) { Helpers.now.then { (LOG << 1) && sleep(0.2) && Helpers.now - _1 } }

@@ -13,8 +13,8 @@ module SyncPrimitives
         Thread.handle_interrupt(Object => :never) { thread.raise(JobInterrupt, "the job was cancelled") }
       end
 
-      # IO#read and its kin go to sleep without looking for an interrupt that came while the job was
-      # computing, so this wakes them. Only a sleep of the job's own would notice a wake-up.
+      # IO#read and its kin go to sleep without looking for an interrupt that the job has been
+      # shielded from until then, so this wakes them. Only the job's own sleep would notice a wake-up.
       def follow_up(thread)
         Thread.current.name = "SyncPrimitives interrupt"
         pause = 0.0005

@@ -31,6 +31,11 @@ impl Interrupt {
         }
     }
 
+    /// Whether it was requested, and has yet to be raised into a job that still runs.
+    pub fn is_due(&self) -> bool {
+        self.0.load(Acquire) == REQUESTED
+    }
+
     /// True for one caller, if it was requested and the job has not ended.
     pub fn begin_raise(&self) -> bool {
         self.0.compare_exchange(REQUESTED, REQUESTED | RAISING, AcqRel, Acquire).is_ok()

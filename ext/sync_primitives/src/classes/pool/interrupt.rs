@@ -1,12 +1,15 @@
 //! Interrupting a running job.
 //!
-//! The interrupt is a `Thread#raise`, which each worker holds back until it blocks. Only the worker's
-//! own Ractor can make that call safely, so a canceller in another one sends it a request.
+//! The interrupt is a `Thread#raise`. Only the worker's own Ractor can make that call safely, so a
+//! canceller in another one sends it a request.
+//!
+//! Each worker holds the interrupt back until it blocks. But Ruby counts some computing as blocking,
+//! such as arithmetic on large Integers, so it is raised only into a worker that is asleep.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use magnus::prelude::*;
-use magnus::{Ruby, Value};
+use magnus::{RArray, Ruby, Value};
 use sync_core::primitives::interrupt::Request;
 
 use super::{Job, This, Worker};
@@ -23,7 +26,7 @@ use crate::{Result, threads, vm};
 static REQUESTED: AtomicUsize = AtomicUsize::new(0);
 
 const RAISE: Task = Task::quick(|ruby, pool, future| {
-    This::try_convert(pool)?.raise_in(ruby, &Obj::try_convert(future)?).map(|()| Shareable::NIL)
+    This::try_convert(pool)?.deliver(ruby, &Obj::try_convert(future)?).map(|()| Shareable::NIL)
 });
 
 impl This {
@@ -43,7 +46,7 @@ impl This {
         }
         let home = Obj::<Home>::at(ruby, worker.home)?;
         if Owner::of(ruby, worker.home).is_some() {
-            self.raise_in(ruby, future)?;
+            self.deliver(ruby, future)?;
         } else if home.takes_requests() {
             home.send(ruby, RAISE, self.shareable(), future.shareable())?;
         } else {
@@ -52,23 +55,45 @@ impl This {
         Ok(true)
     }
 
-    /// Call it in the worker's Ractor.
-    fn raise_in(&self, ruby: &Ruby, future: &Obj<Future>) -> Result<()> {
-        let worker = self.worker_of(future).filter(|_| future.interrupt.begin_raise());
-        let Some(thread) = worker.map(|worker| worker.thread.get(ruby)) else { return Ok(()) };
-        let raised = names().interrupter.call::<Value>(ruby, "raise_in", (thread,));
-        future.interrupt.end_raise();
-        if raised.is_err() || Held::new(thread) == Held::new(ruby.thread_current()) {
-            return raised.map(drop);
+    /// Call it in the worker's Ractor. A thread of its own sees the interrupt through.
+    fn deliver(&self, ruby: &Ruby, future: &Obj<Future>) -> Result<()> {
+        let Some(worker) = self.worker_of(future) else { return Ok(()) };
+        let thread = worker.thread.get(ruby);
+        let subject = ruby.ary_new_from_values(&[thread, future.as_value()]);
+        match vm::thread::spawn(ruby, subject.as_value(), see_through) {
+            Err(error) if threads::is_shortage(ruby, &error) => raise_in(ruby, thread, future),
+            spawned => spawned.and_then(|()| raise_if_asleep(ruby, thread, future)),
         }
-        // With no thread to be had, the interrupt still reaches every wait but a read.
-        vm::thread::spawn(ruby, thread, follow_up).or_else(|it| threads::unless_shortage(ruby, it))
     }
 }
 
-fn follow_up(ruby: &Ruby, worker: Value) -> Result<()> {
-    let work = || names().interrupter.call::<Value>(ruby, "follow_up", (worker,)).map(drop);
+/// The GVL goes round in order, so a thread that keeps passing it on runs as soon as the worker blocks.
+fn see_through(ruby: &Ruby, subject: Value) -> Result<()> {
+    let (thread, future): (Value, Obj<Future>) = {
+        let subject = RArray::try_convert(subject)?;
+        (subject.entry(0)?, subject.entry(1)?)
+    };
+    let work = || {
+        while future.interrupt.is_due() {
+            raise_if_asleep(ruby, thread, &future)?;
+            vm::thread::pass(ruby)?;
+        }
+        names().interrupter.call::<Value>(ruby, "follow_up", (thread,)).map(drop)
+    };
     threads::live(ruby, work, |_| Ok(()), || Ok(()))
+}
+
+fn raise_if_asleep(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {
+    if thread.funcall("stop?", ())? { raise_in(ruby, thread, future) } else { Ok(()) }
+}
+
+fn raise_in(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {
+    if !future.interrupt.begin_raise() {
+        return Ok(());
+    }
+    let raised = names().interrupter.call::<Value>(ruby, "raise_in", (thread,));
+    future.interrupt.end_raise();
+    raised.map(drop)
 }
 
 /// Raises the current job's interrupt, if it has one and has not shielded itself.
@@ -79,10 +104,9 @@ pub fn check_interrupt(ruby: &Ruby) -> Result<()> {
     }
     let pool = GRAPH.pool_of(Held::new(ruby.thread_current()).address()).and_then(This::of);
     let job = pool.as_ref().and_then(|pool| pool.core.job(pool.own_slot(ruby)?)?.future());
-    match pool.zip(job.filter(|future| future.interrupt.was_requested())) {
-        Some((pool, future)) => {
-            pool.raise_in(ruby, &future).and_then(|()| ruby.thread_check_ints())
-        }
+    match job.filter(|future| future.interrupt.was_requested()) {
+        Some(future) => raise_in(ruby, ruby.thread_current().as_value(), &future)
+            .and_then(|()| ruby.thread_check_ints()),
         None => Ok(()),
     }
 }
