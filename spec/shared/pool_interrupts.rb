@@ -113,6 +113,30 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
       RUBY
     end
 
+    it "stops the others when a job's thread is killed" do
+      expect(with_pool(<<~RUBY)).to eq SyncPrimitives::CancelledError
+        outcome { POOL.group { |group| group.submit(GATE) && group.submit { Thread.exit } } }.class
+      RUBY
+    end
+
+    it "keeps its deadline while the pool's queue is full" do
+      expect(with_pool(<<~RUBY, "size: 1, max_queue: 1")).to eq SyncPrimitives::TimeoutError
+        POOL.post(GATE) && eventually { GATE.waiting == 1 }
+        outcome { POOL.group(timeout: 0.05) { |group| 3.times { group.submit(Tours::Double) } } }.class.tap { GATE.open }
+      RUBY
+    end
+
+    it "waits for its jobs when it is interrupted after its block has left early" do
+      expect(with_pool(<<~RUBY, "size: 2")).to eq %i[inner outer]
+        STARTED = Event.new
+        module Inner; def self.call = begin; STARTED.set && Event.new.wait; ensure; GATE.call && LOG << :inner; end; end
+        module Outer; def self.call = begin; POOL.group { _1.submit(Inner) && STARTED.wait && break }; ensure; LOG << :outer; end; end
+        outer = POOL.submit(Outer)
+        eventually { GATE.waiting == 1 } && outer.cancel(interrupt: true) && !outer.wait(0.1) && GATE.open
+        outer.wait && logged
+      RUBY
+    end
+
     it "nests on a pool of one worker, and stops the inner jobs too" do
       expect(with_pool(<<~RUBY, "size: 1")).to eq [0, %i[inner outer]]
         module Inner; def self.call = begin; GATE.call; ensure; LOG << :inner; end; end

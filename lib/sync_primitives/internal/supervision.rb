@@ -48,10 +48,11 @@ module SyncPrimitives
       end
     end
 
+    # An outer group's interrupt has to wait for these jobs too, but a second Ctrl-C or kill does not.
     # At the end of the process, a job in another Ractor is killed only after this thread has gone.
     def wind_up(alarm)
       Native.stop_group(@group, :block)
-      await_jobs unless Native.ending?
+      Thread.handle_interrupt(JobInterrupt => :never) { await_jobs } unless Native.ending?
     ensure
       @over&.set
       alarm&.join

@@ -108,6 +108,11 @@ impl<J: Copy + PartialEq, W: Copy> Pool<J, W> {
         self.monitor.attempt(&mut Submit::new(job, Room::Bounded, 0)) == Some(Submitted::Accepted)
     }
 
+    /// Has each waiting submitter look again, since it may have a reason of its own to give up.
+    pub fn rouse_submitters(&self) {
+        self.monitor.update(|state, wakeups| state.submitters.signal_all(Signal::Retry, wakeups));
+    }
+
     /// Has the job queued, whatever the bound, when it is due. A worker that schedules the job
     /// which it has just run is about to be free, so it passes `by_worker` and needs no other.
     pub fn schedule(&self, key: TimerKey, job: J, by_worker: bool) -> Submitted {

@@ -1,5 +1,6 @@
 //! Running one job, on a worker or on top of a caller.
 
+use magnus::error::{ErrorType, Tag};
 use magnus::prelude::*;
 use magnus::{Error, RArray, Ruby, Value};
 
@@ -71,7 +72,10 @@ impl This {
             other => other,
         };
         let Some(group) = group else { return future.finish(ruby, place, result) };
-        future.finish_then(ruby, place, result, || group.job_ended(ruby, future))
+        let was_killed = result
+            .as_ref()
+            .is_err_and(|error| matches!(error.error_type(), ErrorType::Jump(Tag::Fatal)));
+        future.finish_then(ruby, place, result, || group.job_ended(ruby, future, was_killed))
     }
 
     /// Where a worker's Ractor has no agent, an interrupt cannot reach a job that sleeps. A group is

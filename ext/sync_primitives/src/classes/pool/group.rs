@@ -57,16 +57,21 @@ impl Obj<Group> {
         let futures = self.state.with(|state| state.futures.clone());
         let futures = futures.into_iter().rev().filter_map(Obj::<Future>::of);
         let unsettled = futures.filter(|future| is_first && future.outcome().is_none());
-        ensure_each(ruby, unsettled, |future| future.cancel(ruby, true).map(drop))
-            .map(|()| is_first)
+        let cancelled = ensure_each(ruby, unsettled, |it| it.cancel(ruby, true).map(drop));
+        This::of(self.pool).into_iter().for_each(|pool| pool.core.rouse_submitters());
+        cancelled.map(|()| is_first)
     }
 
-    /// For a worker that has just settled one of its futures.
-    pub(super) fn job_ended(&self, ruby: &Ruby, future: &Obj<Future>) -> Result<()> {
-        match future.outcome() {
-            Some(Outcome::Rejected(_)) => self.stop(ruby, future.shareable()).map(drop),
-            _ => Ok(()),
-        }
+    /// For a worker that has just settled one of its futures. A job whose thread was killed has
+    /// failed too, although its future is only cancelled.
+    pub(super) fn job_ended(
+        &self,
+        ruby: &Ruby,
+        future: &Obj<Future>,
+        was_killed: bool,
+    ) -> Result<()> {
+        let has_failed = was_killed || matches!(future.outcome(), Some(Outcome::Rejected(_)));
+        if has_failed { self.stop(ruby, future.shareable()).map(drop) } else { Ok(()) }
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use magnus::prelude::*;
 use magnus::{Error, Ruby, Value};
 use sync_core::primitives::pool::{Room, Submitted};
-use sync_core::wait::Deadline;
+use sync_core::wait::{Deadline, Sleep, Sleeper};
 
 use super::{Job, This, WhenFull};
 use crate::classes::future::{Future, Place, Schedule};
@@ -82,7 +82,7 @@ impl This {
         deadline: Option<Deadline>,
     ) -> Result<Value> {
         if !self.dispatch(ruby, Job::Future(future.shareable()), when_full, deadline)? {
-            if when_full != WhenFull::Discard {
+            if when_full != WhenFull::Discard && future.outcome().is_none() {
                 return Err(names().timed_out.error(ruby, "the pool's queue had no room in time"));
             }
             future.abandon(ruby)?;
@@ -140,8 +140,8 @@ impl This {
     fn enqueue(&self, ruby: &Ruby, job: Job, room: Room, deadline: Deadline) -> Result<bool> {
         let thread = Held::new(ruby.thread_current()).address();
         let submit = |room| {
-            let mut caller = Caller::needing(ruby, Target::Room(self.shareable()));
-            self.core.submit(job, room, thread, deadline, &mut caller)
+            let caller = Caller::needing(ruby, Target::Room(self.shareable()));
+            self.core.submit(job, room, thread, deadline, &mut Submitter { caller, job })
         };
         self.offer(ruby, job, |is_admitted| {
             submit(if is_admitted { Room::Unbounded } else { room })
@@ -195,6 +195,47 @@ impl This {
             self.core.unschedule(key);
         }
         accepted
+    }
+}
+
+/// A caller that waits for room. It gives up once its job is cancelled, as a group that stops does.
+struct Submitter<'a> {
+    caller: Caller<'a>,
+    job: Job,
+}
+
+impl Submitter<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.job.future().is_some_and(|future| future.outcome().is_some())
+    }
+}
+
+impl Sleeper for Submitter<'_> {
+    type Error = Error;
+
+    fn has_passed(&self, deadline: Deadline) -> bool {
+        self.is_cancelled() || deadline.has_passed()
+    }
+
+    fn prepare(&mut self) -> Result<()> {
+        self.caller.prepare()
+    }
+
+    /// The caller is listed by now, so a cancellation that this misses will rouse it.
+    fn sleep(&mut self, sleep: &Sleep<'_>) -> Result<()> {
+        if self.is_cancelled() { Ok(()) } else { self.caller.sleep(sleep) }
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.caller.is_interrupted()
+    }
+
+    fn runs_handlers(&self) -> bool {
+        self.caller.runs_handlers()
+    }
+
+    fn handle_interrupts(&mut self) -> Result<()> {
+        self.caller.handle_interrupts()
     }
 }
 
