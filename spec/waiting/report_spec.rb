@@ -65,4 +65,8 @@ RSpec.describe "SyncPrimitives.report" do
       eventually { SyncPrimitives.report(timeout: 0.05).then { _1 if _1.include?("waited") } }
     RUBY
   end
+
+  it "lets a Ractor wait whose name is not text" do
+    expect(in_child("result_of(Ractor.new(name: 'café'.b) { Event.new.wait(0.01) })")).to be false
+  end
 end

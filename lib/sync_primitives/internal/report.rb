@@ -13,7 +13,9 @@ module SyncPrimitives
 
     class << self
       def name_of_ractor
-        Ractor.current == Ractor.main ? "the main Ractor" : Ractor.current.inspect.sub(/ \w+>\z/, ">").scrub
+        return "the main Ractor" if Ractor.current == Ractor.main
+
+        Ractor.current.inspect.force_encoding(Encoding::UTF_8).scrub.sub(/ \w+>\z/, ">")
       end
 
       def answer(reply) = reply.fulfill(describe_threads)
