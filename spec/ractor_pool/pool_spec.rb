@@ -200,4 +200,11 @@ RSpec.describe SyncPrimitives::RactorPool do
       expect(errors.map(&:message)).to match [/items/, /job/, /timeout/]
     end
   end
+
+  it "gives an error about a job's arguments that Ruby can print" do
+    expect(in_child(<<~RUBY)).to include "wrong number of arguments"
+      module Add; def self.call(left, right) = left + right; end
+      outcome { RactorPool.new(size: 1).submit(Add, 1).value }.full_message
+    RUBY
+  end
 end

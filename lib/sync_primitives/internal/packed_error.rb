@@ -8,6 +8,11 @@ module SyncPrimitives
     # The variables that the message and the backtrace stand for.
     TEXTS = %i[mesg bt bt_locations].freeze
 
+    # A copy has no backtrace_locations. Ruby 4.0 then fails to print an error about a call's arguments.
+    module NoLocations
+      def backtrace_locations = super || []
+    end
+
     # @param outer [Array<Exception>] the errors that this one is a part of
     def initialize(error, outer = [])
       @class = error.class
@@ -22,7 +27,8 @@ module SyncPrimitives
     # With every instance variable, cause and detail that can be carried.
     def unpack
       error = attempt { Marshal.load(@dump) } if @dump
-      error.instance_of?(@class) ? error : rebuild
+      error = rebuild unless error.instance_of?(@class)
+      ArgumentError === error && RUBY_VERSION >= "4" ? error.extend(NoLocations) : error
     end
 
     private
