@@ -9,7 +9,12 @@ module SyncPrimitives
            "Ractor.make_shareable. If the code is a library's, call it through SyncPrimitives.on_main { ... } or a " \
            "SyncPrimitives::RactorProxy made in the main Ractor, or run the job in an AtomicThreadPool."
 
-    def self.applies_to?(error) = Ractor::IsolationError === error || Ractor::UnsafeError === error
+    # The library's own refusals already say what to do.
+    OWN_REFUSAL = /cannot pass between Ractors|cannot run on another Ractor|only in the Ractor that gave it/
+
+    def self.applies_to?(error)
+      Ractor::UnsafeError === error || (Ractor::IsolationError === error && !error.message.b.match?(OWN_REFUSAL))
+    end
 
     def detailed_message(...) = (defined?(super) ? super : message) + TEXT
   end

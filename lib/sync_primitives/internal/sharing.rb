@@ -4,7 +4,7 @@ module SyncPrimitives
   # Making values shareable, and saying why one cannot be.
   # @api private
   module Sharing
-    WAY_OUT = "use a value that Ractor.make_shareable accepts, or keep it in one Ractor"
+    WAY_OUT = "use a value that Ractor.make_shareable accepts, or keep it in one Ractor, behind a RactorProxy"
 
     class << self
       # A value that cannot be shared gives its error when a Ractor asks for that very one.
