@@ -30,8 +30,9 @@ module SyncPrimitives
     # +method_missing+ does not see the methods that every Object has, such as a socket's +send+.
     def forward_overrides(object)
       own = Native.real_class(object)
+      singletons = Kernel.instance_method(:singleton_methods).bind_call(object)
       (Object.public_instance_methods - OWN).each do |name|
-        next unless own.public_method_defined?(name) && !Object.ancestors.include?(own.instance_method(name).owner)
+        next unless singletons.include?(name) || overrides?(own, name)
 
         instance_eval(<<~RUBY, __FILE__, __LINE__ + 1)
           def #{name}(...) = method_missing(:#{name}, ...) # def send(...) = method_missing(:send, ...)
@@ -39,15 +40,20 @@ module SyncPrimitives
       end
     end
 
+    def overrides?(own, name)
+      own.public_method_defined?(name) && !Object.ancestors.include?(own.instance_method(name).owner)
+    end
+
     def method_missing(name, *args, **keywords, &block)
       return call_at_home(name, args, keywords, block) if Native.at_home?(self)
 
       message = Remote.pack_call(name, args, keywords)
       guest = Conversation::Guest.current(self)
-      return guest.call(message, block) if guest
-      return Conversation::Guest.open(self, message, block) if block
+      guest ? guest.call(message, block) { call_away(message, block) } : call_away(message, block)
+    end
 
-      Remote.unpack(Native.call_object(self, message))
+    def call_away(message, block)
+      block ? Conversation::Guest.open(self, message, block) : Remote.unpack(Native.call_object(self, message))
     end
 
     def respond_to_missing?(name, _include_private) = method_missing(:respond_to?, name)
@@ -58,7 +64,7 @@ module SyncPrimitives
         guarded = block && Conversation.relay do |yielded|
           (block or raise LocalJumpError, Conversation::BLOCK_IS_GONE).call(*yielded.map(&stand_in))
         end
-        stand_in.call(Native.public_call(object, name, args, keywords, guarded))
+        stand_in.call(Remote.call(object, name, args, keywords, guarded))
       ensure
         block = nil
       end

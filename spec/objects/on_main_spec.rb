@@ -79,4 +79,12 @@ RSpec.describe "SyncPrimitives.on_main" do
     RUBY
     expect(errors).to all(match([Ractor::IsolationError, satisfy { !_1.include?("on_main") }, /TABLE.*on_main/m]))
   end
+
+  it "names itself in the refusal of a block, and gets no advice for a library" do
+    message = in_child(<<~RUBY)
+      module Job; def self.call(list = []) = SyncPrimitives.on_main { list }; end
+      outcome { RactorPool.new(size: 1).submit(Job).value }.full_message
+    RUBY
+    expect(message).to include("SyncPrimitives.on_main(MyJob").and(satisfy { !_1.include?("This job ran") })
+  end
 end

@@ -129,4 +129,13 @@ RSpec.describe SyncPrimitives::RactorProxy do
       DB.execute("select n from rows order by n").flatten
     RUBY
   end
+
+  it "gives copies for Ruby's conversions, and forwards a singleton's and a BasicObject's methods" do
+    expect(in_child(<<~RUBY)).to eq [[[1, 2], "hi", "mine", 1]] * 2
+      class Bare < BasicObject; end
+      ALL = [[1, 2], +"hi", Object.new.tap { |own| def own.to_s = "mine" }, Bare.new].map { RactorProxy.new(_1) }.freeze
+      def convert = [[*ALL[0]], "\#{ALL[1]}", ALL[2].to_s, [ALL[3]].flatten.size]
+      [convert, in_ractor { convert }]
+    RUBY
+  end
 end

@@ -9,8 +9,15 @@ module SyncPrimitives
         raise ArgumentError, "job must respond to call" unless job.respond_to?(:call)
         return Native.seconds(timeout) && job.call(*args, **keywords) if Native.main?
 
-        job = Jobs.isolate(job) unless Native.shareable?(job)
+        job = isolate(job) unless Native.shareable?(job)
         unpack(Native.on_main(job, pack_call(:call, args, keywords), timeout))
+      end
+
+      def isolate(job)
+        Jobs.isolate(job)
+      rescue Ractor::IsolationError => e
+        advice = e.message.gsub("pool.submit", "SyncPrimitives.on_main").sub("submit a ", "pass a ")
+        raise e.class, advice, cause: e.cause
       end
 
       # The name and how many keywords there are, and then the keywords' names and values and the arguments.
@@ -22,9 +29,24 @@ module SyncPrimitives
         args = Native.unpack(message)
         name = args.shift
         count = args.shift
-        return Native.public_call(receiver, name, args, nil, block) if count.zero?
+        keywords = args.shift(count * 2).each_slice(2).to_h unless count.zero?
+        call(receiver, name, args, keywords, block)
+      end
 
-        Native.public_call(receiver, name, args, args.shift(count * 2).each_slice(2).to_h, block)
+      def call(receiver, name, args, keywords, block)
+        case name
+        when :respond_to? then responds?(receiver, args)
+        when :to_a, :to_ary, :to_h, :to_hash, :to_s, :to_str
+          # Ruby wants a real Array, Hash or String from these, so the proxy cannot stand in.
+          Native.public_call(receiver, name, args, keywords, block).then { _1.equal?(receiver) ? _1.dup : _1 }
+        else Native.public_call(receiver, name, args, keywords, block)
+        end
+      end
+
+      # A BasicObject has no respond_to?.
+      def responds?(object, args)
+        test = Kernel.instance_method(:respond_to?).bind(object)
+        test.call(:respond_to?) ? object.respond_to?(*args) : test.call(*args)
       end
 
       def perform_job(job, message) = pack(invoke(job, message))
