@@ -115,16 +115,19 @@ RSpec.describe SyncPrimitives::BlockingQueue do
     RUBY
   end
 
+  # In the main Ractor a busy thread is made to give way wherever it is, so the producer is in another.
   it "has a busy producer give way, as it pushes, to another Ractor's first pop" do
     expect(in_child(<<~RUBY)).to eq "push"
       Probe = Struct.new(:seen) { def freeze = seen.fulfill(Thread.main.backtrace_locations[0].base_label) && super }
-      Thread.main.priority = 3
-      queue = BlockingQueue.new([Probe.new(seen = Future.new)])
-      Ractor.new(queue, start = Event.new) { |its, signal| signal.wait && its.pop }
-      eventually { start.number_waiting == 1 && Thread.list.all? { _1 == Thread.main || _1.stop? } }
-      start.set
-      queue.push([]) && 1000.times { nil } until seen.done?
-      seen.value
+      Ractor.new(made = Future.new, seen = Future.new, start = Event.new) do |made, seen, start|
+        Thread.main.priority = 3
+        made.fulfill(queue = BlockingQueue.new([Probe.new(seen)]))
+        eventually { start.number_waiting == 1 && Thread.list.all? { _1 == Thread.main || _1.stop? } }
+        start.set
+        queue.push([]) && 1000.times { nil } until seen.done?
+      end
+      made.value.tap { start.wait }.pop
+      finish_with(seen.value)
     RUBY
   end
 

@@ -8,8 +8,8 @@ use sync_core::primitives::promise::Outcome;
 use sync_core::primitives::queue::Popped;
 use sync_core::wait::Deadline;
 
-use super::Home;
 use super::request::Request;
+use super::{Home, hurry};
 use crate::park::Caller;
 use crate::threads::{self, Cause};
 use crate::vm::object::Obj;
@@ -37,6 +37,7 @@ impl Obj<Home> {
     #[cold]
     pub(super) fn give_way_to_agent(&self, ruby: &Ruby) -> Result<()> {
         if self.inbox.size() > 0 && self.agents.with(|agents| agents.idle > 0) {
+            hurry::note_giving_way();
             vm::thread::pass(ruby)?;
         }
         Ok(())
@@ -129,6 +130,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
         }
         Ok(())
     };
+    hurry::set_agent(home.is_main);
     let result = threads::live(
         ruby,
         serve,
@@ -147,6 +149,7 @@ fn run(ruby: &Ruby, home: Value) -> Result<()> {
             None => Ok(()),
         },
     );
+    hurry::set_agent(false);
     set_idle(false);
     count(|agents| agents.count -= 1);
     home.ensure_served(ruby, Deadline::Never).and(result)

@@ -1,9 +1,10 @@
 //! Getting a busy main Ractor to serve its requests promptly.
 //!
 //! An agent needs the GVL, and Ruby lets each busy thread keep that for 100 ms. So while a request is
-//! open, the timer thread has the running thread pass the GVL on at every tick. The agent passes it
-//! on too, so a long request starves nobody.
+//! open, the timer thread has the running thread pass the GVL on at every tick. Once a request has
+//! run for a while its agent passes the GVL on too, so a long request starves nobody.
 
+use std::cell::Cell;
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
@@ -20,6 +21,12 @@ const SHORTEST: Duration = Duration::from_micros(200);
 const LONGEST: Duration = Duration::from_millis(10);
 
 static STATE: LazyLock<Lock<State>> = LazyLock::new(|| Lock::new(State::default()));
+
+thread_local! {
+    // Requests are hurried only where each Ruby thread has a native thread of its own.
+    static IS_AGENT: Cell<bool> = const { Cell::new(false) };
+    static HAS_GIVEN_WAY: Cell<bool> = const { Cell::new(false) };
+}
 
 #[derive(Default)]
 struct State {
@@ -41,7 +48,24 @@ impl AfterFork for State {
 
 pub(super) fn init() {
     LazyLock::force(&STATE);
-    preempt::init(|| STATE.with(|state| state.has_stopped = true));
+    let on_exit = || STATE.with(|state| state.has_stopped = true);
+    preempt::init(preempt::Hooks { is_spared, on_exit });
+}
+
+fn is_spared() -> bool {
+    let (is_wanted, is_young) =
+        STATE.with(|state| (state.open_requests > 0, state.age < SHORTEST * 10));
+    HAS_GIVEN_WAY.take() || !is_wanted || (IS_AGENT.get() && is_young)
+}
+
+/// For one of the main Ractor's threads, as it starts or stops being an agent.
+pub(super) fn set_agent(is_agent: bool) {
+    IS_AGENT.set(is_agent);
+}
+
+/// For a thread that passes the GVL on by itself, and so needs no push at the next tick.
+pub(super) fn note_giving_way() {
+    HAS_GIVEN_WAY.set(true);
 }
 
 /// An open request to the main Ractor, until it is dropped.
