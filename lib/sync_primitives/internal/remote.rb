@@ -22,11 +22,12 @@ module SyncPrimitives
 
       # The name and how many keywords there are, and then the keywords' names and values and the arguments.
       def pack_call(name, args, keywords)
-        Native.pack(keywords.empty? ? [name, 0, *args] : [name, keywords.size, *keywords.flatten, *args])
+        parts = keywords.empty? ? [name, 0, *args] : [name, keywords.size, *keywords.flatten, *args]
+        Native.shareable?(parts.freeze) ? parts : Native.pack(parts)
       end
 
       def invoke(receiver, message, &block)
-        args = Native.unpack(message)
+        args = Array === message ? [*message] : Native.unpack(message)
         name = args.shift
         count = args.shift
         keywords = args.shift(count * 2).each_slice(2).to_h unless count.zero?
