@@ -2,5 +2,5 @@
 
 module SyncPrimitives
   # The gem's version.
-  VERSION = "0.2.0"
+  VERSION = "0.3.0"
 end
