@@ -57,6 +57,25 @@ RSpec.describe SyncPrimitives::ResourcePool do
     expect([pool.then { _1 }, pool.reload, closed]).to eq [2, nil, [2]]
   end
 
+  it "never lends a new fiber the resource of one that was abandoned" do
+    expect(in_child(<<~RUBY)).to eq 0
+      pool = ResourcePool.new(size: 50) { [] }
+      20.times { Fiber.new { pool.with { |link| (link << :half_a_reply) && Fiber.yield } }.resume }
+      Array.new(20) { GC.start || 2000.times.count { Fiber.new { pool.with(&:any?) }.resume } }.sum
+    RUBY
+  end
+
+  it "closes the second resource when a signal handler borrows while the first is being made" do
+    expect(in_child(<<~RUBY)).to eq [2, [1], [1, 2]]
+      made, closed, handled = 0, [], Event.new
+      pool = ResourcePool.new(size: 1, close: ->(number) { closed << number }) do
+        (made += 1).tap { |number| Process.kill("USR1", Process.pid) && handled.wait if number == 1 }
+      end
+      trap("USR1") { pool.with { handled.set } }
+      [pool.with { _1 }, closed.dup, pool.shutdown || closed]
+    RUBY
+  end
+
   context "between Ractors" do
     def with_pool(code)
       in_child(<<~RUBY)

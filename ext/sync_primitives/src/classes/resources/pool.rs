@@ -82,7 +82,8 @@ impl ResourcePool {
 impl This {
     /// Lends the current fiber a resource. If this fails, it has lent nothing.
     #[inline]
-    fn check_out(&self, ruby: &Ruby, fiber: u64, args: &[Value]) -> Result<(Place, Item)> {
+    fn check_out(&self, ruby: &Ruby, borrower: Held, args: &[Value]) -> Result<Value> {
+        let fiber = borrower.address();
         let (rest, timeout) = args::split_timeout(ruby, args)?;
         args::arity(ruby, rest, 0, 0)?;
         // A timeout of nil is for ever, and none at all is the pool's.
@@ -106,18 +107,31 @@ impl This {
                 None => patience = *deadline.get_or_insert_with(|| self.deadline()),
             }
         };
-        let item = stock.get((self.shareable(), place.number));
-        Ok((place, item.map_or_else(|| self.make(ruby, fiber, place, &home), Ok)?))
+        let key = (self.shareable(), place.number);
+        let item = stock.get(key).map_or_else(|| self.make(ruby, borrower, place, &home), Ok)?;
+        if item.borrower != borrower {
+            stock.put(key, Item { borrower, ..item });
+        }
+        Ok(item.resource.get(ruby))
     }
 
     #[cold]
-    fn make(&self, ruby: &Ruby, fiber: u64, place: Place, home: &Obj<Home>) -> Result<Item> {
+    fn make(&self, ruby: &Ruby, borrower: Held, place: Place, home: &Obj<Home>) -> Result<Item> {
         self.now_holds(home.shareable());
-        let made =
-            prepare_ractor(ruby, home).and_then(|()| self.maker().get(ruby).funcall("make", ()));
-        let resource: Value = made.inspect_err(|_| self.places.cancel_loan(fiber))?;
-        let item = Item { resource: Held::new(resource), borrower: None, closer: None };
-        Stock::current(ruby)?.put((self.shareable(), place.number), item);
+        let (stock, key) = (Stock::current(ruby)?, (self.shareable(), place.number));
+        let maker = self.maker().get(ruby);
+        let made: Result<Value> =
+            prepare_ractor(ruby, home).and_then(|()| maker.funcall("make", ()));
+        // A signal handler that borrowed meanwhile had the same place, and has filled it.
+        if let Some(first) = stock.get(key) {
+            let closed = made.and_then(|second| super::close(ruby, maker, second));
+            return closed
+                .map(|()| first)
+                .or_else(|error| self.check_in(ruby, borrower.address(), false).and(Err(error)));
+        }
+        let resource = made.inspect_err(|_| self.places.cancel_loan(borrower.address()))?;
+        let item = Item { resource: Held::new(resource), borrower, closer: None };
+        stock.put(key, item);
         keep_alive(resource);
         Ok(item)
     }
@@ -139,10 +153,13 @@ impl This {
     /// request if that Ractor is another.
     fn close(&self, ruby: &Ruby, place: Place, maker: Value) -> Result<Option<Obj<Request>>> {
         let posted = (|| {
-            let home = Obj::<Home>::at(ruby, home_at(place.ractor).unwrap_or(Shareable::NIL))?;
-            if home.held() == Home::current(ruby)?.held() {
+            if place.ractor == Home::current(ruby)?.held().address() {
                 return self.close_here(ruby, place.number, maker).map(|()| None);
             }
+            // A Ractor that has ended has freed its places, and its home may have been collected.
+            let home =
+                home_at(place.ractor).filter(|_| self.places.ractors().contains(&place.ractor));
+            let Some(home) = home.and_then(Obj::<Home>::of) else { return Ok(None) };
             let order =
                 ruby.ary_new_from_values(&[ruby.integer_from_u64(place.number).as_value(), maker]);
             let order = share(ruby, order.as_value())?;
@@ -252,8 +269,7 @@ fn with(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
     args::require_block(ruby, "with")?;
     let fiber = ruby.fiber_current();
     let borrower = Held::new(fiber).address();
-    let (_, item) = this.check_out(ruby, borrower, args)?;
-    let result = ruby.yield_values((item.resource.get(ruby),));
+    let result = ruby.yield_values((this.check_out(ruby, Held::new(fiber), args)?,));
     if result.as_ref().is_err_and(|error| may_be_torn(ruby, error)) {
         this.places.spoil(borrower);
     }
@@ -264,11 +280,7 @@ fn with(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
 
 fn checkout(ruby: &Ruby, this: This, args: &[Value]) -> Result<Value> {
     let fiber = ruby.fiber_current();
-    let (place, item) = this.check_out(ruby, Held::new(fiber).address(), args)?;
-    let item = Item { borrower: Some(Held::new(fiber)), ..item };
-    Stock::current(ruby)?.put((this.shareable(), place.number), item);
-    keep_alive(fiber);
-    Ok(item.resource.get(ruby))
+    this.check_out(ruby, Held::new(fiber), args).inspect(|_| keep_alive(fiber))
 }
 
 fn checkin(ruby: &Ruby, this: This, force: bool) -> Result<()> {

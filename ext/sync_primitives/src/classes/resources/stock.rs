@@ -27,15 +27,15 @@ struct Shelves {
 #[derive(Clone, Copy)]
 pub struct Item {
     pub resource: Held,
-    /// The last fiber to `checkout` it. A loan goes by the fiber's address, which must not be reused.
-    pub borrower: Option<Held>,
+    /// The last fiber to borrow it. A loan goes by the fiber's address, which must not be reused.
+    pub borrower: Held,
     /// What is to close it, in place of the pool's own `close`.
     pub closer: Option<Held>,
 }
 
 impl Item {
     fn values(self) -> impl Iterator<Item = Held> {
-        [Some(self.resource), self.borrower, self.closer].into_iter().flatten()
+        [self.resource, self.borrower].into_iter().chain(self.closer)
     }
 }
 
