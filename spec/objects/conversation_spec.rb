@@ -51,4 +51,11 @@ RSpec.describe SyncPrimitives::RactorProxy, "with a block in another Ractor" do
       finish_with([proxy.run { true }, answer])
     RUBY
   end
+
+  it "refuses a call in a child that was forked inside the block", if: RUBY_VERSION >= "4" do
+    expect(in_child(<<~RUBY)).to eq Ractor::IsolationError
+      Ractor.new(made = Future.new) { |future| future.fulfill(RactorProxy.new([1])) && sleep }
+      finish_with(made.value.each { break in_fork { outcome { made.value.size }.class } })
+    RUBY
+  end
 end

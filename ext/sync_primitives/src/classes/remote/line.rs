@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use magnus::prelude::*;
 use magnus::{Ruby, Value, method};
+use sync_core::os::generation;
 use sync_core::primitives::claim::{Claim, Party};
 use sync_core::primitives::queue::{Popped, Queue};
 
@@ -15,8 +16,12 @@ use crate::vm::trace::Tracer;
 use crate::vm::value::Stored;
 use crate::{Result, args};
 
-/// Indexed by whether the end is the home's.
-pub struct Line([End; 2]);
+pub struct Line {
+    /// Indexed by whether the end is the home's.
+    ends: [End; 2],
+    /// In a forked child, nobody is at the other end.
+    generation: u32,
+}
 
 struct End {
     inbox: Queue,
@@ -28,29 +33,29 @@ data_type!(Line, c"SyncPrimitives line");
 
 impl Native for Line {
     fn trace(&self, tracer: &Tracer) {
-        tracer.visit_all(self.0.iter().flat_map(|end| end.inbox.items()).map(Stored::from_word));
+        tracer.visit_all(self.ends.iter().flat_map(|end| end.inbox.items()).map(Stored::from_word));
     }
 }
 
 impl Line {
     pub fn pick_up(&self, at_home: bool, party: Party) {
-        self.0[usize::from(at_home)].party.pass_to(party);
+        self.ends[usize::from(at_home)].party.pass_to(party);
     }
 
     /// Either end still gets what was sent before.
     pub fn hang_up(&self) {
-        self.0.iter().for_each(|end| end.inbox.close());
+        self.ends.iter().for_each(|end| end.inbox.close());
     }
 }
 
 fn initialize(empty: Value) -> Result<()> {
     let end = || End { inbox: Queue::new(None), party: Claim::new(Party::default()) };
-    Obj::initialize(empty, Line([end(), end()])).map(drop)
+    Obj::initialize(empty, Line { ends: [end(), end()], generation: generation() }).map(drop)
 }
 
 fn say(ruby: &Ruby, line: Obj<Line>, from_home: bool, message: Value) -> Result<()> {
     let message = share(ruby, message)?;
-    line.0[usize::from(!from_home)].inbox.try_push(Stored::from(message).word());
+    line.ends[usize::from(!from_home)].inbox.try_push(Stored::from(message).word());
     line.now_holds(message);
     Ok(())
 }
@@ -62,7 +67,10 @@ fn hear(
     at_home: bool,
     timeout: Option<Value>,
 ) -> Result<Option<Value>> {
-    let [own, other] = [at_home, !at_home].map(|end| &line.0[usize::from(end)]);
+    if line.generation != generation() {
+        return Ok(None);
+    }
+    let [own, other] = [at_home, !at_home].map(|end| &line.ends[usize::from(end)]);
     let what = if at_home { "the block of a RactorProxy's caller" } else { super::proxy::WHAT };
     let mut caller = Caller::behind(ruby, other.party.clone(), what);
     match own.inbox.pop(|_| true, args::deadline(ruby, timeout)?, &mut caller)? {
