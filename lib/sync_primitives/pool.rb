@@ -144,7 +144,7 @@ module SyncPrimitives
     end
 
     def item_job(items, job, block)
-      raise ArgumentError, "items must be Enumerable" unless items.is_a?(Enumerable)
+      raise ArgumentError, "items must be Enumerable, and come before the job" unless items.is_a?(Enumerable)
 
       Native.fit(self, job = Jobs.choose(job, block))
       job
