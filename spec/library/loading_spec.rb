@@ -59,7 +59,7 @@ RSpec.describe "require 'sync_primitives'" do
 
     {
       "waits for that Ractor" => "result_of($made)",
-      "is busy" => "nil until reply.done?",
+      "is busy" => "Object.new until reply.done?",
       "sleeps, and sleeps its full time" => "sleep(1) == 1 || abort"
     }.each do |doing, code|
       it "serves it while the main Ractor #{doing}" do

@@ -73,7 +73,7 @@ RSpec.shared_examples "an object with an action" do |trigger:|
         5.times { GC.start(full_mark: false) && nil || Array.new(20_000) { "garbage \#{_1}" } }
         flag.make_true && sleep
       end
-      nil until done.true?
+      Object.new until done.true? # Before 3.3, a loop that allocates nothing can hold up a collection for ever.
       finish_with([log.pop])
     RUBY
   end

@@ -52,7 +52,7 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
   it "lets a job that computes, or that rescues the interrupt, keep its outcome" do
     expect(with_pool(<<~RUBY, "size: 2")).to eq [%i[computed rescued], false, :slept]
       GO = AtomicBoolean.new
-      futures = [POOL.submit { (LOG << 1) && (nil until GO.true?) || :computed },
+      futures = [POOL.submit { (LOG << 1) && (Object.new until GO.true?) || :computed },
                  POOL.submit { begin; (LOG << 1) && GATE.call; rescue JobInterrupt; sleep(0.01) && :rescued; end }]
       2.times { LOG.pop } && futures.each { _1.cancel(interrupt: true) } && GO.make_true
       [futures.map(&:value), futures.first.cancel(interrupt: true), POOL.map(1..4) { sleep(0.01) && :slept }.last]
