@@ -17,13 +17,14 @@ RSpec.shared_examples "a pool whose jobs can be stopped" do
     end
   end
 
-  { "IO#read" => "READER.read", "IO#wait_readable" => "READER.wait_readable && READER.read",
+  { "IO#read" => "READER.read", "IO#wait_readable" => "READER.wait_readable; READER.read",
     "one of our waits" => "GATE.call" }.each do |place, code|
     { "computing" => "7**400 until GO.true?",
       "shielded" => "Thread.handle_interrupt(JobInterrupt => :never) { sleep 0.001 until Thread.pending_interrupt? }" }
       .each do |state, first|
       it "interrupts a job of a group that was #{state}, once it blocks in #{place}" do
         expect(with_pool(<<~RUBY)).to eq [:cancelled, [:computed]]
+          require "io/wait"
           GO = AtomicBoolean.new
           module Job
             def self.call(pipe = IO.pipe)
