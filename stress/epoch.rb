@@ -7,7 +7,7 @@ require_relative "troupe"
 
 Warning[:experimental] = false
 
-# Faults of Ruby's own that the mix has to stay clear of. docs/limits.md shows each without the gem.
+# Faults of Ruby's own that the mix has to stay clear of. docs/ruby-faults.md shows each without the gem.
 FRAGILE_MN_THREADS = RUBY_VERSION.start_with?("3.3", "3.4")
 FRAGILE_FORK = RUBY_VERSION < "4"
 MAIN_IS_MN = RUBY_VERSION >= "3.3" && ENV.key?("RUBY_MN_THREADS")

@@ -9,7 +9,7 @@ require "rbconfig"
 HANG_SECONDS = 60
 # Ruby 3.4 runs no Ractor at all with a limit of 1.
 MAX_CPU = RUBY_VERSION.start_with?("3.4") ? "2" : "1"
-# Ruby 4.0 itself hangs when the main Ractor's threads are M:N and often end, as docs/limits.md shows.
+# Ruby 4.0 itself hangs when the main Ractor's threads are M:N and often end, as docs/ruby-faults.md shows.
 MN_THREADS = RUBY_VERSION.start_with?("4.0") ? {} : { "RUBY_MN_THREADS" => "1" }
 SETTINGS = [{}, {}, { "RUBY_MAX_CPU" => MAX_CPU }, MN_THREADS].freeze
 SELECTORS = [{}, { "IO_EVENT_SELECTOR" => "Select" }].freeze
