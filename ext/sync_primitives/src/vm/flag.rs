@@ -225,8 +225,10 @@ unsafe fn have_ruby_flag(objects: &[VALUE], depth: usize) {
         let flag_upwards = |objects: &[VALUE]| {
             let has_parts = |&&raw: &&VALUE| depth > SHALLOW && graph::kind_of(raw) != Kind::String;
             for &raw in objects.iter().rev().filter(has_parts).chain(objects) {
-                if !is_flagged(raw) {
-                    rb_ractor_shareable_p_continue(raw);
+                // Asking fails for a native object that has variables. All is frozen, so the second call
+                // only flags too.
+                if !is_flagged(raw) && !rb_ractor_shareable_p_continue(raw) {
+                    rb_sys::rb_ractor_make_shareable(raw);
                 }
             }
             rb_sys::Qnil.into()
