@@ -44,4 +44,16 @@ RSpec.describe "waiting under a signal handler" do
     expect(handled).to be_positive
     expect([total, queued]).to eq [handled, handled]
   end
+
+  it "lets a block raise inside a handler that came while a break was unwinding" do
+    expect(in_child(<<~RUBY)).to eq [IOError]
+      map, errors, parent = AtomicMap.new, [], Process.pid
+      trap("USR1") { errors << outcome { map.compute(:key) { raise IOError } }.class }
+      sender = fork { loop { Process.kill("USR1", parent) && sleep(0.0001) } }
+      numbers = (1..3).each
+      numbers.first until errors.size >= 2000
+      Process.kill("KILL", sender) && Process.wait(sender)
+      errors.uniq
+    RUBY
+  end
 end

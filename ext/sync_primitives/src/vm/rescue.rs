@@ -55,3 +55,25 @@ pub fn recover_from_overflow(exception: magnus::Exception) -> Result<()> {
         _ => Ok(()),
     }
 }
+
+/// The linker sends this library's calls of `rb_set_errinfo` here, those of magnus included.
+///
+/// When magnus catches an exception, it puts `$!` back as it was. A signal handler can run while a
+/// `break` unwinds, and `$!` is then an internal object, on which `rb_set_errinfo` crashes. This
+/// clears `$!` instead, as a `rescue` in the handler would.
+///
+/// # Safety
+///
+/// As for `rb_set_errinfo`, except that `error` may be anything that `rb_errinfo` gave.
+#[cfg(not(target_vendor = "apple"))]
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __wrap_rb_set_errinfo(error: rb_sys::VALUE) {
+    unsafe extern "C" {
+        fn __real_rb_set_errinfo(error: rb_sys::VALUE);
+    }
+
+    let is_object =
+        super::value::heap_type(error) == rb_sys::ruby_value_type::RUBY_T_OBJECT as rb_sys::VALUE;
+    // SAFETY: an ordinary object in `$!` is an exception, and nil is a valid `$!` too.
+    unsafe { __real_rb_set_errinfo(if is_object { error } else { rb_sys::Qnil.into() }) }
+}
