@@ -3,10 +3,12 @@
 RSpec.shared_examples "a pool that maps" do
   it "starts no item after one that failed, but all before it" do
     ran, error = with_pool(<<~RUBY)
+      FAILED = Event.new
+      background { FAILED.wait && eventually { POOL.active_count == 1 } && GATE.open }
       error = outcome do
         POOL.map(0...200) do |index|
           GATE.call if index.zero?
-          index == 30 ? begin; raise "failed"; ensure; GATE.open; end : LOG << index
+          index == 30 ? begin; raise "failed"; ensure; FAILED.set; end : LOG << index
         end
       end
       [POOL.shutdown && logged.sort, error]
