@@ -9,9 +9,9 @@ require "rbconfig"
 HANG_SECONDS = 60
 # Ruby 3.4 runs no Ractor at all with a limit of 1.
 MAX_CPU = RUBY_VERSION.start_with?("3.4") ? "2" : "1"
-# Ruby 4.0 itself hangs when the main Ractor's threads are M:N and often end, as docs/ruby-faults.md shows.
-MN_THREADS = RUBY_VERSION.start_with?("4.0") ? {} : { "RUBY_MN_THREADS" => "1" }
-SETTINGS = [{}, {}, { "RUBY_MAX_CPU" => MAX_CPU }, MN_THREADS].freeze
+SCHEDULERS = [{ "RUBY_MAX_CPU" => MAX_CPU }, { "RUBY_MN_THREADS" => "1" }].freeze
+# With either of those, Ruby 4.0 itself hangs when threads often end, as docs/ruby-faults.md shows.
+SETTINGS = [{}, {}, *(SCHEDULERS unless RUBY_VERSION.start_with?("4.0"))].freeze
 SELECTORS = [{}, { "IO_EVENT_SELECTOR" => "Select" }].freeze
 
 def now = Process.clock_gettime(Process::CLOCK_MONOTONIC)
