@@ -16,7 +16,6 @@ module SyncPrimitives
       # IO#read and its kin go to sleep without looking for an interrupt that the job has been
       # shielded from until then, so this wakes them. Only the job's own sleep would notice a wake-up.
       def follow_up(thread)
-        Thread.current.name = "SyncPrimitives interrupt"
         pause = 0.0005
         while thread.pending_interrupt?
           sleep(pause = [pause * 2, 0.05].min)

@@ -9,7 +9,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use magnus::prelude::*;
-use magnus::{RArray, Ruby, Value};
+use magnus::{Ruby, TryConvert, Value};
 use sync_core::primitives::interrupt::Request;
 
 use super::{Job, This, Worker};
@@ -25,8 +25,10 @@ use crate::{Result, threads, vm};
 /// How many running jobs have been asked to stop. While there are none, a check has nothing to do.
 static REQUESTED: AtomicUsize = AtomicUsize::new(0);
 
-const RAISE: Task = Task::quick(|ruby, pool, future| {
-    This::try_convert(pool)?.deliver(ruby, &Obj::try_convert(future)?).map(|()| Shareable::NIL)
+const RAISE: Task = Task::blocking(|ruby, pool, future| {
+    let future = Obj::try_convert(future)?;
+    let thread = This::try_convert(pool)?.worker_of(&future).map(|worker| worker.thread.get(ruby));
+    thread.map_or(Ok(()), |thread| see_through(ruby, thread, &future)).map(|()| Shareable::NIL)
 });
 
 impl This {
@@ -46,7 +48,7 @@ impl This {
         }
         let home = Obj::<Home>::at(ruby, worker.home)?;
         if Owner::of(ruby, worker.home).is_some() {
-            self.deliver(ruby, future)?;
+            deliver(ruby, worker.thread.get(ruby), future)?;
         } else if home.takes_requests() {
             home.send(ruby, RAISE, self.shareable(), future.shareable())?;
         } else {
@@ -54,33 +56,28 @@ impl This {
         }
         Ok(true)
     }
+}
 
-    /// Call it in the worker's Ractor. A thread of its own sees the interrupt through.
-    fn deliver(&self, ruby: &Ruby, future: &Obj<Future>) -> Result<()> {
-        let Some(worker) = self.worker_of(future) else { return Ok(()) };
-        let thread = worker.thread.get(ruby);
-        let subject = ruby.ary_new_from_values(&[thread, future.as_value()]);
-        match vm::thread::spawn(ruby, subject.as_value(), see_through) {
-            Err(error) if threads::is_shortage(ruby, &error) => raise_in(ruby, thread, future),
-            spawned => spawned.and_then(|()| raise_if_asleep(ruby, thread, future)),
-        }
+/// For a canceller in the worker's own Ractor, which does not wait for the job to block.
+fn deliver(ruby: &Ruby, thread: Value, future: &Obj<Future>) -> Result<()> {
+    let subject = ruby.ary_new_from_values(&[thread, future.as_value()]);
+    let spawned = vm::thread::spawn(ruby, subject.as_value(), |ruby, subject| {
+        let (thread, future): (Value, Obj<Future>) = TryConvert::try_convert(subject)?;
+        threads::live(ruby, || see_through(ruby, thread, &future), |_| Ok(()), || Ok(()))
+    });
+    match spawned {
+        Err(error) if threads::is_shortage(ruby, &error) => raise_in(ruby, thread, future),
+        spawned => spawned.and_then(|()| raise_if_asleep(ruby, thread, future)),
     }
 }
 
 /// The GVL goes round in order, so a thread that keeps passing it on runs as soon as the worker blocks.
-fn see_through(ruby: &Ruby, subject: Value) -> Result<()> {
-    let (thread, future): (Value, Obj<Future>) = {
-        let subject = RArray::try_convert(subject)?;
-        (subject.entry(0)?, subject.entry(1)?)
-    };
-    let work = || {
-        while future.interrupt.is_due() {
-            raise_if_asleep(ruby, thread, &future)?;
-            vm::thread::pass(ruby)?;
-        }
-        names().interrupter.call::<Value>(ruby, "follow_up", (thread,)).map(drop)
-    };
-    threads::live(ruby, work, |_| Ok(()), || Ok(()))
+fn see_through(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {
+    while future.interrupt.is_due() {
+        raise_if_asleep(ruby, thread, future)?;
+        vm::thread::pass(ruby)?;
+    }
+    names().interrupter.call::<Value>(ruby, "follow_up", (thread,)).map(drop)
 }
 
 fn raise_if_asleep(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {
