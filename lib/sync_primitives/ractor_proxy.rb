@@ -15,36 +15,38 @@ module SyncPrimitives
       %i[! != __id__ __send__ class clone dup duplicable? encode_with eql? equal? freeze frozen? hash inspect
          instance_of? is_a? kind_of? nil? object_id pretty_inspect pretty_print respond_to? singleton_class]
     )
-    private_constant :OWN
+    PLAIN_NAME = /\A(?!_\d\z)[A-Za-z_]\w*[?!=]?\z/
+    FORWARDER = "def %<name>s(*args, **keywords, &block) forward_call(:%<name>s, args, keywords, block) end;"
+    private_constant :OWN, :PLAIN_NAME, :FORWARDER
 
     # @param object [Object] it is never frozen or copied
     # @param timeout [Numeric, nil] how long a caller waits for each call, before a {TimeoutError}
     def initialize(object, timeout: nil)
       seconds = Native.seconds(timeout)
-      forward_overrides(object) unless frozen?
+      define_forwarders(object) unless frozen?
       Native.initialize_proxy(self, object, seconds)
     end
 
     private
 
-    # +method_missing+ does not see the methods that every Object has, such as a socket's +send+.
-    def forward_overrides(object)
+    # +method_missing+ alone will not do. It does not see the methods that every Object has, such as a
+    # socket's +send+. And Ruby can lose its last argument to another Ractor's collection.
+    def define_forwarders(object)
       own = Native.real_class(object)
       singletons = Kernel.instance_method(:singleton_methods).bind_call(object)
-      (Object.public_instance_methods - OWN).each do |name|
-        next unless singletons.include?(name) || overrides?(own, name)
+      names = (own.public_instance_methods | singletons).select do |name|
+        next name.match?(PLAIN_NAME) unless self.class.method_defined?(name) || self.class.private_method_defined?(name)
 
-        instance_eval(<<~RUBY, __FILE__, __LINE__ + 1)
-          def #{name}(...) = method_missing(:#{name}, ...) # def send(...) = method_missing(:send, ...)
-        RUBY
+        Object.method_defined?(name) && !OWN.include?(name) && (singletons.include?(name) || overrides?(own, name))
       end
+      instance_eval(names.map { |name| format(FORWARDER, name:) }.join, __FILE__, __LINE__) unless names.empty?
     end
 
-    def overrides?(own, name)
-      own.public_method_defined?(name) && !Object.ancestors.include?(own.instance_method(name).owner)
-    end
+    def overrides?(own, name) = !Object.ancestors.include?(own.instance_method(name).owner)
 
-    def method_missing(name, *args, **keywords, &block)
+    def method_missing(name, *args, **keywords, &block) = forward_call(name, args, keywords, block)
+
+    def forward_call(name, args, keywords, block)
       return call_at_home(name, args, keywords, block) if Native.at_home?(self)
 
       message = Remote.pack_call(name, args, keywords)
