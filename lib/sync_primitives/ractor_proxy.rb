@@ -35,12 +35,16 @@ module SyncPrimitives
       own = Native.real_class(object)
       singletons = Kernel.instance_method(:singleton_methods).bind_call(object)
       names = (own.public_instance_methods | singletons).select do |name|
-        next name.match?(PLAIN_NAME) unless self.class.method_defined?(name) || self.class.private_method_defined?(name)
-
-        Object.method_defined?(name) && !OWN.include?(name) && (singletons.include?(name) || overrides?(own, name))
+        free_name?(name) || (may_override?(name) && (singletons.include?(name) || overrides?(own, name)))
       end
-      instance_eval(names.map { |name| format(FORWARDER, name:) }.join, __FILE__, __LINE__) unless names.empty?
+      instance_eval(names.map { |name| format(FORWARDER, name:) }.join, __FILE__, __LINE__)
     end
+
+    def free_name?(name)
+      name.match?(PLAIN_NAME) && !self.class.method_defined?(name) && !self.class.private_method_defined?(name)
+    end
+
+    def may_override?(name) = Object.public_method_defined?(name) && !OWN.include?(name)
 
     def overrides?(own, name) = !Object.ancestors.include?(own.instance_method(name).owner)
 
