@@ -10,6 +10,7 @@ Warning[:experimental] = false
 # Faults of Ruby's own that the mix has to stay clear of. docs/ruby-faults.md shows each without the gem.
 FRAGILE_MN_THREADS = RUBY_VERSION.start_with?("3.3", "3.4")
 FRAGILE_FORK = RUBY_VERSION < "4"
+FRAGILE_COMPACTION = RUBY_VERSION < "4"
 MAIN_IS_MN = RUBY_VERSION >= "3.3" && ENV.key?("RUBY_MN_THREADS")
 
 random = Random.new(Integer(ARGV.fetch(0)))
@@ -40,7 +41,8 @@ fork_and_check = lambda do
 end
 
 upsets = [-> { Process.kill("USR1", Process.pid) }, -> { GC.start(full_mark: false) }] * 8
-upsets << -> { GC.start } << -> { GC.compact }
+upsets << -> { GC.start }
+upsets << -> { GC.compact } unless ractors && FRAGILE_COMPACTION
 upsets << fork_and_check unless ractors && FRAGILE_FORK
 
 troupes << Thread.new(Random.new(random.rand(2**32))) do |own|
