@@ -128,7 +128,8 @@ module StoppingMoves
       end
       expected = { deadline: :late, cancel: :returned }.fetch(ending, number.to_s)
       world.check("a group that ends by #{ending} gives #{expected}, not #{outcome}", outcome == expected)
-      world.check("no job outlives its group", running.value.zero? && futures.all?(&:cancelled?))
+      world.check("no job outlives its group", running.value.zero?)
+      world.check("a stopped group's jobs are cancelled, not #{futures.map(&:state)}", futures.all?(&:cancelled?))
     end
   end
 

@@ -17,12 +17,10 @@ module SyncPrimitives
       # shielded from until then, so this wakes them. Only the job's own sleep would notice a wake-up.
       def follow_up(thread)
         pause = 0.0005
-        while thread.pending_interrupt?
+        while thread.alive? && thread.pending_interrupt?
           sleep(pause = [pause * 2, 0.05].min)
-          thread.wakeup if thread.pending_interrupt? && asleep_in_call?(thread)
+          Native.wake_if_pending(thread) if asleep_in_call?(thread)
         end
-      rescue ThreadError
-        nil # The worker has ended.
       end
 
       def discard

@@ -7,9 +7,10 @@
 //! such as arithmetic on large Integers, so it is raised only into a worker that is asleep.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use magnus::prelude::*;
-use magnus::{Ruby, TryConvert, Value};
+use magnus::{Ruby, Thread, TryConvert, Value};
 use sync_core::primitives::interrupt::Request;
 
 use super::{Job, This, Worker};
@@ -78,6 +79,21 @@ fn see_through(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {
         vm::thread::pass(ruby)?;
     }
     names().interrupter.call::<Value>(ruby, "follow_up", (thread,)).map(drop)
+}
+
+/// Wakes a thread whose interrupt is still pending. Ruby may switch threads as the question returns,
+/// and the wake-up would then end some later `sleep`. An answer that came this fast is not stale.
+pub(super) fn wake_if_pending(thread: Thread) -> Result<()> {
+    const NO_SWITCH: Duration = Duration::from_micros(5);
+
+    for _ in 0..4 {
+        let asked = Instant::now();
+        if thread.funcall("pending_interrupt?", ())? && asked.elapsed() < NO_SWITCH {
+            thread.wakeup_alive();
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn raise_if_asleep(ruby: &Ruby, thread: Value, future: &Future) -> Result<()> {

@@ -166,6 +166,7 @@ pub(in crate::classes) fn define(classes: &Classes) -> Result<()> {
         "end_job",
         function!(|ruby: &Ruby, it: Obj<Future>| interrupt::end_job(ruby, &it), 1),
     )?;
+    native.define_singleton_method("wake_if_pending", function!(interrupt::wake_if_pending, 1))?;
     native.define_singleton_method("ending?", function!(crate::threads::is_ending, 0))?;
     native.define_singleton_method(
         "fit",
