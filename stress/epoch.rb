@@ -29,11 +29,12 @@ troupes = %i[on_threads on_fibers].map do |kind|
 end
 
 handler = Actor.new(world, random.rand(2**32))
-trap("USR1") { handler.move }
+parent = Process.pid
+# A child can inherit a signal, and its objects may have been copied in the middle of a call.
+trap("USR1") { handler.move if Process.pid == parent }
 
 fork_and_check = lambda do
   pid = fork do
-    trap("USR1", "IGNORE")
     works = world.waiters.zero? && world.relay.push(:baton).pop && world.pools.first.submit { 1 }.value == 1
     exit!(works ? true : false)
   end
