@@ -22,6 +22,7 @@ use sync_core::wait::{Sleep, Sleeper};
 use crate::{Result, vm};
 use graph::{Entry, GRAPH, Target, hooks};
 pub use kind::{ThreadKind, main_ractor_is_mn};
+use native::Spin;
 pub use poller::{Poller, define};
 
 pub fn init(ruby: &Ruby) -> Result<()> {
@@ -97,7 +98,12 @@ impl<'a> Caller<'a> {
         if !self.is_interrupted() {
             self.ruby.thread_check_ints()?;
         }
-        let slept = native::sleep(self.ruby, sleep, is_first, may_spin)?;
+        let spin = match () {
+            () if !may_spin => Spin::No,
+            () if entry.is_some() => Spin::AndLinger,
+            () => Spin::Yes,
+        };
+        let slept = native::sleep(self.ruby, sleep, is_first, spin)?;
         let is_interrupted = !slept && self.is_interrupted();
         self.aside =
             entry.filter(|_| is_first && self.is_interrupted()).inspect(Entry::stand_aside);

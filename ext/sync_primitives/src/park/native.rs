@@ -1,6 +1,7 @@
 //! Sleeping without the GVL, for a thread that has a native thread of its own.
 
 use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::sync::Parker;
 use magnus::Ruby;
@@ -23,13 +24,38 @@ impl AfterFork for KeptNotifier {
     }
 }
 
+/// Whether a thread spins for its signal before it sleeps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Spin {
+    No,
+    Yes,
+    /// It then stays off the GVL for a moment. The thread that gave the signal is often about to wait
+    /// too, and asking for the GVL before that one has let go of it costs a sleep after all.
+    AndLinger,
+}
+
+impl Spin {
+    const LINGER: Duration = Duration::from_nanos(700);
+
+    fn until_signal(self, sleep: &Sleep<'_>) -> bool {
+        let is_signalled = self != Self::No && sleep.spin();
+        if is_signalled && self == Self::AndLinger {
+            let start = Instant::now();
+            while start.elapsed() < Self::LINGER {
+                std::hint::spin_loop();
+            }
+        }
+        is_signalled
+    }
+}
+
 pub fn init() {
     LazyLock::force(&FIRST_THREAD_NOTIFIER);
 }
 
 /// `first_thread` is true for the thread that handles signals. False if it did not get to sleep.
-pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool, may_spin: bool) -> Result<bool> {
-    let spin = || may_spin && sleep.spin();
+pub fn sleep(ruby: &Ruby, sleep: &Sleep<'_>, first_thread: bool, spin: Spin) -> Result<bool> {
+    let spin = || spin.until_signal(sleep);
 
     Ok(if first_thread && SIGNALS_NEED_A_WAKER {
         // A signal interrupts `poll`, which it cannot do to a condition variable.
