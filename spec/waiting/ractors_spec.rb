@@ -104,6 +104,31 @@ RSpec.describe "waiting in many Ractors" do
     RUBY
   end
 
+  # Only 4.1 ends idle native threads. The settings have glibc reuse their memory at once.
+  it "writes nothing to a native thread that a Ractor's thread has left", if: RUBY_VERSION >= "4.1" do
+    tunables = "glibc.malloc.tcache_count=0:glibc.malloc.mxfast=0:glibc.pthread.stack_cache_size=0"
+    env = { "RUBY_MAX_CPU" => "8", "MALLOC_ARENA_MAX" => "1", "GLIBC_TUNABLES" => tunables }
+    expect(in_child(<<~RUBY, env:)).to eq 0
+      ready, stop = Semaphore.new(0), Event.new
+      homes = Array.new(40) do
+        home = Ractor.new(ready, stop) do |its, last|
+          atom = Atom.new([+"not shared yet"])
+          Thread.pass
+          its.release
+          last.wait && atom.value.size
+        end
+        ready.acquire
+        Array.new(8) { Ractor.new { 20.times { sleep 0.0001 } } }.each { result_of(_1) }
+        Array.new(8) { Thread.new {} }.each(&:join)
+        home
+      end
+      texts = Array.new(20_000) { |index| "x" * (700 + index % 50) }
+      stop.set
+      homes.each { result_of(_1) }
+      texts.count { |text| text.count("x") != text.size }
+    RUBY
+  end
+
   # Only an M:N thread sleeps on a descriptor.
   [[nil, "1"], %w[1 0], %w[true true]].each do |at_start, at_load|
     it "follows the VM when RUBY_MN_THREADS is #{at_start.inspect} at the start and #{at_load} at the require" do

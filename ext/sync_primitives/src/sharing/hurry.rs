@@ -22,6 +22,8 @@ const LONGEST: Duration = Duration::from_millis(10);
 
 static STATE: LazyLock<Lock<State>> = LazyLock::new(|| Lock::new(State::default()));
 
+// A function that uses these is never inlined. Its caller could otherwise keep their address across a
+// wait, after which an M:N thread may be on another native thread, and the old one may have ended.
 thread_local! {
     // Requests are hurried only where each Ruby thread has a native thread of its own.
     static IS_AGENT: Cell<bool> = const { Cell::new(false) };
@@ -52,6 +54,7 @@ pub(super) fn init() {
     preempt::init(preempt::Hooks { is_spared, on_exit });
 }
 
+#[inline(never)]
 fn is_spared() -> bool {
     let (is_wanted, is_young) =
         STATE.with(|state| (state.open_requests > 0, state.age < SHORTEST * 10));
@@ -59,11 +62,13 @@ fn is_spared() -> bool {
 }
 
 /// For one of the main Ractor's threads, as it starts or stops being an agent.
+#[inline(never)]
 pub(super) fn set_agent(is_agent: bool) {
     IS_AGENT.set(is_agent);
 }
 
 /// For a thread that passes the GVL on by itself, and so needs no push at the next tick.
+#[inline(never)]
 pub(super) fn note_giving_way() {
     HAS_GIVEN_WAY.set(true);
 }

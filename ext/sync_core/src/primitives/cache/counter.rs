@@ -34,7 +34,9 @@ impl Lookups {
 }
 
 /// Native threads are numbered in turn. Two that share a stripe are slower, and still count exactly.
-#[inline(always)]
+///
+/// Not inlined, so that a caller which moves to another native thread keeps no address of the old one's.
+#[inline(never)]
 fn own_stripe() -> usize {
     static NEXT: AtomicUsize = AtomicUsize::new(1);
     thread_local!(static OWN: Cell<usize> = const { Cell::new(0) });
